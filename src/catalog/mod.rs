@@ -10,7 +10,6 @@ mod stdin_source;
 mod stored_copies;
 mod txt_kinds;
 
-use std::collections::BTreeSet;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -24,7 +23,7 @@ use self::txt_kinds::TxtKindCache;
 use crate::disk::{CompareBy, Dir, Kind, StampCache};
 use crate::lang::{Budget, Language, TxtClass, TxtKind, opentxt, rtzbf};
 use crate::run::{
-    Breakpoint, BreakpointResolver, FolderLocation, Job, Limits, ProgramOrigin, SETTINGS_FILE,
+    BreakpointResolver, Breakpoints, FolderLocation, Job, Limits, ProgramOrigin, SETTINGS_FILE,
 };
 use crate::settings::{RunSettings, Settings};
 
@@ -198,18 +197,22 @@ impl Catalog {
         })
     }
 
+    /// Builds the [`Job`] with which a daemon would run `program` now.
+    pub fn current_job(&self, program: &ProgramPath) -> io::Result<Job> {
+        self.job(program, &self.run_settings(program, CompareBy::Stamp), Limits::DAEMON)
+    }
+
     /// Returns one line per breakpoint, naming the instruction that it would stop at in the source
     /// on disk.
     pub fn describe_breakpoints(
         &self,
         program: &ProgramPath,
-        breakpoints: &BTreeSet<Breakpoint>,
+        breakpoints: &Breakpoints,
     ) -> Vec<String> {
         if breakpoints.is_empty() {
             return Vec::new();
         }
-        let settings = self.run_settings(program, CompareBy::Stamp);
-        let Ok(job) = self.job(program, &settings, Limits::DAEMON) else { return Vec::new() };
+        let Ok(job) = self.current_job(program) else { return Vec::new() };
         BreakpointResolver::new(&job, self.memory.clone()).describe(breakpoints)
     }
 

@@ -1,6 +1,6 @@
 //! Runs a program on the process's own standard streams.
 
-use std::io::{self, BufRead, IsTerminal};
+use std::io::{self, BufRead, Cursor, IsTerminal};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -8,7 +8,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::{colour, print, stdio, target};
 use crate::disk::error_text;
-use crate::lang::{Fault, StdStream};
+use crate::lang::{Fault, MeteredVec, StdStream};
 use crate::run::{
     ExecutionContext, Job, MachineSnapshot, Outcome, OutputChannel, RunControl, RunIo, execute,
 };
@@ -18,12 +18,15 @@ const MAX_TRACE_LEN: usize = 200;
 
 pub enum ConsoleInput {
     Stdin,
-    /// Standard input, one line at a time, because a prompt reads commands from the same stream.
-    SharedWithPrompt,
+    /// These bytes and then standard input, one line at a time, because a prompt reads commands from
+    /// the same stream.
+    SharedWithPrompt(Cursor<Vec<u8>>),
+    /// The input that esofs.yaml gives the program.
+    Configured(Cursor<Vec<u8>>),
     Reader(Box<dyn BufRead>),
 }
 
-type OnPause<'a> = dyn FnMut(MachineSnapshot, SourceSpan) + 'a;
+type OnPause<'a> = dyn FnMut(MachineSnapshot) + 'a;
 
 pub struct ConsoleRunIo<'a> {
     pub input: ConsoleInput,
@@ -61,7 +64,11 @@ impl RunIo for ConsoleRunIo<'_> {
         let read = match &mut self.input {
             Stdin if deadline.is_some_and(|deadline| !poll_stdin_until(deadline)) => Ok(()),
             Stdin => read_available(&mut stdio::stdin(), buffer, None),
-            SharedWithPrompt => read_available(&mut stdio::stdin(), buffer, Some(b'\n')),
+            SharedWithPrompt(first) if first.position() < first.get_ref().len() as u64 => {
+                read_available(first, buffer, Some(b'\n'))
+            }
+            SharedWithPrompt(_) => read_available(&mut stdio::stdin(), buffer, Some(b'\n')),
+            Configured(bytes) => read_available(bytes, buffer, None),
             Reader(reader) => read_available(reader, buffer, None),
         };
         read.map_err(|error| io_fault("read the input", &error))
@@ -72,16 +79,26 @@ impl RunIo for ConsoleRunIo<'_> {
             ConsoleInput::Stdin => {
                 "give it on standard input, or with `--input TEXT` or `--file PATH`"
             }
-            ConsoleInput::SharedWithPrompt => "give it on standard input, after the command",
+            ConsoleInput::SharedWithPrompt(_) => "give it on standard input, after the command",
+            ConsoleInput::Configured(_) => {
+                "it comes from esofs.yaml; add to it, or use `--input TEXT` or `--file PATH`"
+            }
             ConsoleInput::Reader(_) => "give all of it with `--input TEXT` or `--file PATH`",
         }
     }
 
+    fn set_initial_input(&mut self, input: Arc<MeteredVec<u8>>) {
+        use ConsoleInput::{Configured, SharedWithPrompt};
+        if let SharedWithPrompt(first) | Configured(first) = &mut self.input {
+            *first = Cursor::new(input.to_vec());
+        }
+    }
+
     fn is_terminal(&self, stream: StdStream) -> bool {
-        match stream {
-            StdStream::Input if matches!(self.input, ConsoleInput::Reader(_)) => false,
-            StdStream::Input => io::stdin().is_terminal(),
-            StdStream::Output => io::stdout().is_terminal(),
+        match (stream, &self.input) {
+            (StdStream::Input, ConsoleInput::Reader(_) | ConsoleInput::Configured(_)) => false,
+            (StdStream::Input, _) => io::stdin().is_terminal(),
+            (StdStream::Output, _) => io::stdout().is_terminal(),
         }
     }
 
@@ -100,9 +117,9 @@ impl RunIo for ConsoleRunIo<'_> {
         self.write(channel, line.as_bytes())
     }
 
-    fn on_pause(&mut self, snapshot: MachineSnapshot, span: SourceSpan, control: &RunControl) {
+    fn on_pause(&mut self, snapshot: MachineSnapshot, control: &RunControl) {
         match &mut self.on_pause {
-            Some(on_pause) => on_pause(snapshot, span),
+            Some(on_pause) => on_pause(snapshot),
             None => control.wait_while_paused(),
         }
     }

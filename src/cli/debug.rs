@@ -1,36 +1,25 @@
-//! `esofsd debug`: the interactive debugger.
+//! `esofsd debug`: the debugger's prompt.
 
-use std::collections::BTreeSet;
+use std::io::{Cursor, Read};
+use std::path::Path;
 use std::sync::Arc;
 
 use super::console::{ConsoleInput, ConsoleRunIo};
 use super::failure::{Failure, Result};
-use super::print;
 use super::prompt::Prompt;
 use super::run::RunArguments;
-use crate::daemon::variables_yaml;
+use super::{print, target};
+use crate::catalog::StdinSource;
+use crate::disk::split_path;
 use crate::run::{
-    Breakpoint, BreakpointResolver, ControlCommand, EndReason, Job, MachineSnapshot, RunControl,
+    Breakpoint, BreakpointEdit, BreakpointResolver, Breakpoints, ControlCommand, DebugCommand,
+    DebugError, DebugReply, DebugTarget, Debugger, EndReason, Job, MachineSnapshot, Motion,
+    RunControl,
 };
-use crate::source::{SourceSpan, Span, quoted};
 
-const HELP: &str = "\
-step [N]      run one instruction, or N (s, or an empty line)
-continue      run to a breakpoint or the end (c); Ctrl-C pauses
-break PLACE   pause whenever that place is reached (b); alone, list the breakpoints
-clear         remove all breakpoints
-list [PLACE]  show the lines around the next instruction, or around that place (l)
-backtrace     show the calls in progress (bt)
-variables     show the variables and flags (v, vars)
-run           start again, keeping the breakpoints (r)
-quit          leave (q, or Ctrl-D)
-
-A PLACE is LINE, LINE:COLUMN, FILE:LINE or FILE:LINE:COLUMN.
-";
-
-/// What to do when the debugger stops prompting for commands.
+/// What to do when the prompt stops reading commands.
 enum PromptAction {
-    Resume(ControlCommand),
+    Resume(Motion),
     Restart,
     Quit,
 }
@@ -39,15 +28,15 @@ enum PromptAction {
 #[derive(Clone, Copy)]
 struct StoppedRun<'a> {
     job: &'a Job,
-    control: &'a RunControl,
-    snapshot: &'a MachineSnapshot,
-    /// The next instruction, in the source that the run loaded. The file may have changed since.
-    span: Option<SourceSpan<'a>>,
+    control: &'a Arc<RunControl>,
+    latest: &'a MachineSnapshot,
+    end_reason: Option<EndReason>,
 }
 
-struct Debugger {
+struct DebugPrompt {
     prompt: Prompt,
-    breakpoints: BTreeSet<Breakpoint>,
+    breakpoints: Breakpoints,
+    debugger: Debugger,
 }
 
 pub fn main(setup: RunArguments) -> Result {
@@ -55,146 +44,166 @@ pub fn main(setup: RunArguments) -> Result {
         let message = "standard input is for the debugger's commands, and cannot hold the program";
         return Err(Failure::usage(message, "name the program's file, or give it with `-e CODE`"));
     }
-    let prompt = Prompt::new("(esofsd) ", ControlCommand::Pause)?;
-    let mut debugger = Debugger { prompt, breakpoints: BTreeSet::new() };
-    let mut first_command = ControlCommand::Pause;
+    let prompt = Prompt::new("(esofsd) ", ControlCommand::Move(Motion::Pause))?;
+    let (breakpoints, debugger) = Default::default();
+    let mut prompt = DebugPrompt { prompt, breakpoints, debugger };
+    let (mut first_motion, mut piped_input) = (Motion::Pause, None);
     loop {
-        let job = &setup.job()?;
-        let control = &Arc::new(RunControl::with_breakpoints(debugger.breakpoints.clone()));
-        control.apply(first_command);
-        debugger.prompt.attach(control);
+        let mut job = setup.job()?;
+        let input = match piped_input.take() {
+            Some(input) => input,
+            None => setup.input_or(|| configured_input(&mut job))?,
+        };
+        let (job, control) = (&job, &Arc::new(RunControl::recorded(prompt.breakpoints.clone())));
+        control.apply(ControlCommand::Move(first_motion));
+        prompt.prompt.attach(control);
+        prompt.debugger = Debugger::default();
         let mut exit_action = None;
-        let mut on_pause = |snapshot, span: SourceSpan| {
-            let run = StoppedRun { job, control, snapshot: &snapshot, span: Some(span) };
-            match debugger.on_pause(run) {
-                Ok(PromptAction::Resume(command)) => control.apply(command),
-                action => {
-                    exit_action = Some(action);
-                    control.apply(ControlCommand::Stop);
-                }
+        let mut on_pause = |latest| match prompt.take_commands(StoppedRun {
+            job,
+            control,
+            latest: &latest,
+            end_reason: None,
+        }) {
+            Ok(PromptAction::Resume(motion)) => control.apply(ControlCommand::Move(motion)),
+            action => {
+                exit_action = Some(action);
+                control.apply(ControlCommand::Stop);
             }
         };
-        let input = setup.input_or(ConsoleInput::SharedWithPrompt)?;
-        let outcome =
-            ConsoleRunIo { input, trace: None, on_pause: Some(&mut on_pause) }.run(job, control);
-        let ended_run = StoppedRun { job, control, snapshot: &outcome.snapshot, span: None };
-        match exit_action.unwrap_or_else(|| debugger.on_end(outcome.end_reason, ended_run))? {
-            PromptAction::Restart => first_command = ControlCommand::Continue,
+        let mut console = ConsoleRunIo { input, trace: None, on_pause: Some(&mut on_pause) };
+        let (outcome, input) = (console.run(job, control), console.input);
+        let (latest, end_reason) = (&outcome.snapshot, Some(outcome.end_reason));
+        let ended_run = StoppedRun { job, control, latest, end_reason };
+        match exit_action.unwrap_or_else(|| prompt.take_commands(ended_run))? {
+            PromptAction::Restart => first_motion = Motion::Continue,
             _ if outcome.end_reason == EndReason::Stopped => return Ok(()),
             _ => return Failure::unless_finished(outcome.end_reason),
+        }
+        if setup.is_input_piped() {
+            piped_input = Some(rewind(input, control)?);
         }
     }
 }
 
-impl Debugger {
-    fn on_pause(&mut self, run: StoppedRun) -> Result<PromptAction> {
-        if let Some(next) = &run.snapshot.next {
-            print::line(&next.to_string())?;
-        }
-        self.read_commands(run)
+/// Returns the input that esofs.yaml gives the program, or else the prompt's.
+fn configured_input(job: &mut Job) -> ConsoleInput {
+    let Some((settings, source)) = target::input_settings(job) else {
+        return ConsoleInput::SharedWithPrompt(Cursor::default());
+    };
+    let text = Cursor::new(settings.stdin.as_slice().to_vec());
+    match source {
+        Some(StdinSource::File(path)) => job.input_file = Some(path),
+        Some(StdinSource::Output(program)) => print::info(&format!(
+            "`stdin_from` is ignored, as it names {program}; save its output, and give it with `-f`"
+        )),
+        None => {}
     }
-
-    fn on_end(&mut self, reason: EndReason, run: StoppedRun) -> Result<PromptAction> {
-        let (code, steps) = (reason.exit_code(), run.snapshot.steps);
-        print::bytes(format!("\nended with exit code {code} after {steps} step(s)\n"))?;
-        loop {
-            match self.read_commands(run)? {
-                PromptAction::Resume(_) => {
-                    print::line("the program has ended; `run` starts it again")?
-                }
-                action => return Ok(action),
-            }
-        }
+    if settings.is_interactive || (text.get_ref().is_empty() && job.input_file.is_none()) {
+        return ConsoleInput::SharedWithPrompt(text);
     }
+    ConsoleInput::Configured(text)
+}
 
-    fn read_commands(&mut self, run: StoppedRun) -> Result<PromptAction> {
+/// Puts what the run has read from a pipe back in front of the rest, for the next run.
+fn rewind(input: ConsoleInput, run: &RunControl) -> Result<ConsoleInput> {
+    let read = run.recording().map(|recording| recording.input()).transpose().map_err(|_| {
+        Failure::usage("the input is too long to repeat", "give `-f` a file instead of a pipe")
+    })?;
+    Ok(match (read, input) {
+        (Some(read), ConsoleInput::Reader(rest)) => {
+            ConsoleInput::Reader(Box::new(Cursor::new(read).chain(rest)))
+        }
+        (_, input) => input,
+    })
+}
+
+impl DebugPrompt {
+    fn take_commands(&mut self, run: StoppedRun) -> Result<PromptAction> {
+        self.show(run.latest, run)?;
         while let Some(line) = self.prompt.read_line()? {
-            let line = line.trim();
-            let (word, rest) = line.split_once(' ').unwrap_or((line, ""));
-            let word = match word {
-                "" | "s" => "step",
-                "c" => "continue",
-                "b" => "break",
-                word => word,
+            let line = if line.trim().is_empty() { "step" } else { &line };
+            let relative = |path: &Path| {
+                let (parent, name) = split_path(path);
+                let path = parent.canonicalize().ok()?.join(name);
+                Some(path.strip_prefix(run.job.folder.current_path()?).ok()?.into())
             };
-            let rest = rest.trim();
-            match (word, format!("{word} {rest}").parse()) {
-                ("run" | "r", _) => return Ok(PromptAction::Restart),
-                ("quit" | "q" | "exit" | "stop", _) => break,
-                ("variables" | "vars" | "v", _) => print::bytes(variables_yaml(run.snapshot))?,
-                ("backtrace" | "bt", _) => run.backtrace()?,
-                ("list" | "l", _) => run.list(rest)?,
-                ("help" | "h" | "?", _) => print::bytes(HELP)?,
-                ("break", _) if rest.is_empty() => run.print_breakpoints(&self.breakpoints),
-                ("break", Err(())) => report_bad_location(rest),
-                ("step", Err(())) => {
-                    print::info(&format!("{} is not a number of steps", quoted(rest)))
-                }
-                ("clear" | "continue", Err(())) => {
-                    print::info(&format!("`{word}` takes nothing after it"));
-                }
-                (_, Ok(command @ (ControlCommand::Break(_) | ControlCommand::Clear))) => {
-                    if let ControlCommand::Break(breakpoint) = &command {
-                        run.print_breakpoints([breakpoint]);
+            match line.parse::<DebugCommand>().map(|it| it.with_relative_path(relative)) {
+                Err(error) => print::info(&error.to_string()),
+                Ok(command) => {
+                    if let Some(action) = self.execute(command, run)? {
+                        return Ok(action);
                     }
-                    command.update_breakpoints(&mut self.breakpoints);
-                    run.control.apply(command);
                 }
-                (_, Ok(command)) => return Ok(PromptAction::Resume(command)),
-                _ => print::info(&format!("{} is not a command; `help` lists them", quoted(line))),
             }
         }
         Ok(PromptAction::Quit)
     }
+
+    fn execute(&mut self, command: DebugCommand, run: StoppedRun) -> Result<Option<PromptAction>> {
+        let (StoppedRun { job, control, latest, .. }, interrupt) = (run, &Arc::default());
+        let (breakpoints, was_in_past) = (&self.breakpoints, self.debugger.is_in_past());
+        let target =
+            DebugTarget { job, shared_memory: None, control, latest, breakpoints, interrupt };
+        self.prompt.attach(interrupt);
+        let reply = match command {
+            DebugCommand::Run => return Ok(Some(PromptAction::Restart)),
+            DebugCommand::Control(ControlCommand::Stop) => return Ok(Some(PromptAction::Quit)),
+            DebugCommand::Control(ControlCommand::Move(motion)) => self.debugger.go(motion, target),
+            DebugCommand::Inspect(command) => self.debugger.inspect(&command, target),
+            DebugCommand::Help => Ok(DebugReply::Text(Debugger::HELP.into())),
+            DebugCommand::ListBreakpoints => {
+                print_breakpoints(job, breakpoints);
+                return Ok(None);
+            }
+            DebugCommand::Control(ControlCommand::Edit(edit)) => {
+                self.edit_breakpoints(edit, run);
+                return Ok(None);
+            }
+        };
+        self.prompt.attach(control);
+        match reply {
+            Ok(DebugReply::Text(text)) => print::bytes(text)?,
+            Ok(DebugReply::Moved(snapshot)) => self.show(&snapshot, run)?,
+            Ok(DebugReply::Resume(motion)) if run.end_reason.is_none() => {
+                return Ok(Some(PromptAction::Resume(motion)));
+            }
+            Ok(DebugReply::Resume(_)) if was_in_past => self.show(latest, run)?,
+            Ok(DebugReply::Resume(_)) => print::line(&DebugError::Ended.to_string())?,
+            Err(error) => print::info(&error.to_string()),
+        }
+        Ok(None)
+    }
+
+    fn edit_breakpoints(&mut self, edit: BreakpointEdit, run: StoppedRun) {
+        if let BreakpointEdit::Add(breakpoint) = &edit {
+            print_breakpoints(run.job, [breakpoint]);
+        }
+        edit.missing_target(&self.breakpoints).inspect(|message| print::info(message));
+        edit.apply_to(&mut self.breakpoints);
+        run.control.apply(ControlCommand::Edit(edit));
+    }
+
+    /// Says where the debugger is, which is at `snapshot`.
+    fn show(&self, snapshot: &MachineSnapshot, run: StoppedRun) -> Result {
+        snapshot.changes().iter().try_for_each(|change| print::line(&change.to_string()))?;
+        match (run.end_reason.filter(|_| !self.debugger.is_in_past()), &snapshot.next) {
+            (Some(reason), _) => {
+                let (code, steps) = (reason.exit_code(), snapshot.steps);
+                print::bytes(format!("\nended with exit code {code} after {steps} step(s)\n"))
+            }
+            (None, Some(next)) => print::line(&next.to_string()),
+            (None, None) => Ok(()),
+        }
+    }
 }
 
-impl StoppedRun<'_> {
-    /// Lists the breakpoints on standard error, to keep them out of the output that a script may be
-    /// reading.
-    fn print_breakpoints<'b>(self, breakpoints: impl IntoIterator<Item = &'b Breakpoint>) {
-        let descriptions = BreakpointResolver::new(self.job, None).describe(breakpoints);
-        if descriptions.is_empty() {
-            print::info("there are no breakpoints");
-        }
-        descriptions.iter().for_each(|description| print::info(description));
+/// Lists the breakpoints on standard error, to keep them out of the output that a script may be
+/// reading.
+fn print_breakpoints<'a>(job: &Job, breakpoints: impl IntoIterator<Item = &'a Breakpoint>) {
+    let descriptions = BreakpointResolver::new(job, None).describe(breakpoints);
+    if descriptions.is_empty() {
+        print::info("there are no breakpoints");
     }
-
-    fn backtrace(self) -> Result {
-        let MachineSnapshot { next: Some(next), calls, depth, .. } = self.snapshot else {
-            return print::line("no call is in progress");
-        };
-        for (level, instruction) in std::iter::once(next).chain(calls).enumerate() {
-            print::line(&format!("#{level} {instruction}"))?;
-        }
-        match depth - calls.len() {
-            0 => Ok(()),
-            more => print::line(&format!("and {}", print::pluralize(more, "more call"))),
-        }
-    }
-
-    fn list(self, argument: &str) -> Result {
-        let location = match (argument, self.span, &self.snapshot.next) {
-            ("", Some(span), _) => return print::bytes(span.listing()),
-            ("", None, Some(failed)) => Ok(Breakpoint::at(&failed.location)),
-            ("", None, None) => "1".parse(),
-            _ => argument.parse(),
-        };
-        let Ok(location) = location else {
-            report_bad_location(argument);
-            return Ok(());
-        };
-        let Some(source) = BreakpointResolver::new(self.job, None).source(&location) else {
-            print::info("the program has no such file");
-            return Ok(());
-        };
-        let offset = location.offset_in(&source);
-        print::bytes(SourceSpan { source: &source, span: Span::new(offset, offset) }.listing())
-    }
-}
-
-fn report_bad_location(text: &str) {
-    print::info(&format!(
-        "{} is not a location; write LINE, LINE:COLUMN or FILE:LINE",
-        quoted(text)
-    ));
+    descriptions.iter().for_each(|description| print::info(description));
 }

@@ -11,7 +11,8 @@ use std::time::Duration;
 use super::console::{ConsoleInput, ConsoleRunIo};
 use super::failure::{ErrorContext, Failure, Result};
 use super::target::ProgramArguments;
-use crate::run::{Job, LimitOverrides, OutputChannel};
+use super::{print, stdio};
+use crate::run::{Breakpoints, Job, LimitOverrides, OutputChannel, Replayer, RunControl};
 use crate::settings::values;
 use crate::source::COMMAND_LINE_NAME;
 
@@ -22,6 +23,9 @@ pub struct Arguments {
     /// Show each step on standard error, as `depth|line> instruction`
     #[arg(long)]
     trace: bool,
+    /// Afterwards, show on standard error how many instructions were executed on each line
+    #[arg(long)]
+    profile: bool,
 }
 
 impl Arguments {
@@ -102,22 +106,37 @@ impl RunArguments {
         Ok(job)
     }
 
-    pub fn input_or(&self, default: ConsoleInput) -> Result<ConsoleInput> {
+    /// Whether `--file` names something that can be read only once.
+    pub fn is_input_piped(&self) -> bool {
+        self.file.as_ref().is_some_and(|path| !path.is_file())
+    }
+
+    pub fn input_or(&self, default: impl FnOnce() -> ConsoleInput) -> Result<ConsoleInput> {
         Ok(ConsoleInput::Reader(match (&self.file, &self.input) {
             (Some(path), _) => Box::new(BufReader::new(File::open(path).context("read", path)?)),
             (None, Some(text)) => Box::new(Cursor::new(text.clone().into_vec())),
             (None, None) if self.program.is_stdin() => Box::new(io::empty()),
-            (None, None) => return Ok(default),
+            (None, None) => return Ok(default()),
         }))
     }
 }
 
-pub fn main(Arguments { setup, trace }: Arguments) -> Result {
+pub fn main(Arguments { setup, trace, profile }: Arguments) -> Result {
     let job = setup.job()?;
-    let input = setup.input_or(ConsoleInput::Stdin)?;
+    let input = setup.input_or(|| ConsoleInput::Stdin)?;
     let mut console =
         ConsoleRunIo { input, trace: trace.then_some(OutputChannel::Stderr), on_pause: None };
-    Failure::unless_finished(console.run(&job, &Arc::default()).end_reason)
+    let control =
+        if profile { RunControl::recorded(Breakpoints::new()) } else { RunControl::default() };
+    let control = &Arc::new(control);
+    let outcome = console.run(&job, control);
+    if let Ok(replayer) = Replayer::new(control, Arc::default()) {
+        match replayer.profile() {
+            Ok(rows) => drop(stdio::write_stderr(rows.as_bytes())),
+            Err(error) => print::warning(format!("there is no profile: {error}")),
+        }
+    }
+    Failure::unless_finished(outcome.end_reason)
 }
 
 #[cfg(test)]

@@ -60,8 +60,12 @@ fn run_program(name: &str, delay: Option<Duration>, prompt: &Prompt) -> Result {
     let control = Arc::new(RunControl::default());
     prompt.attach(&control);
     let trace = delay.map(|_| OutputChannel::Stdout);
-    ConsoleRunIo { input: ConsoleInput::SharedWithPrompt, trace, on_pause: None }
-        .run(&job, &control);
+    ConsoleRunIo {
+        input: ConsoleInput::SharedWithPrompt(io::Cursor::default()),
+        trace,
+        on_pause: None,
+    }
+    .run(&job, &control);
     // Print a newline, or the prompt would overwrite an unterminated last line of output.
     if io::stdout().is_terminal() { print::bytes("\n") } else { Ok(()) }
 }

@@ -10,12 +10,12 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::failure::{ErrorContext, Failure, Result};
 use super::mounts::{self, MountAwarePath};
 use super::stdio;
-use crate::catalog::{Catalog, ProgramName, ProgramPath, stored_copy_warning};
+use crate::catalog::{Catalog, ProgramName, ProgramPath, StdinSource, stored_copy_warning};
 use crate::disk::split_path;
 use crate::history::History;
 use crate::lang::{Dialect, Language};
 use crate::run::{FolderLocation, Job, Limits, ProgramOrigin};
-use crate::settings::{Settings, values};
+use crate::settings::{RunSettings, Settings, values};
 use crate::source::{MAX_SOURCE_BYTES, PROGRAM_EXTENSIONS, STDIN_NAME};
 use crate::view::HIDDEN_FOLDER;
 
@@ -146,6 +146,21 @@ fn direct_job(
             FolderLocation::BehindMount(MountAwarePath::new(catalog.location()).source_path());
     }
     Ok(job)
+}
+
+/// Returns the settings that give the job's program its input in a mount, and what their
+/// `stdin_from` names.
+pub fn input_settings(job: &Job) -> Option<(RunSettings, Option<StdinSource>)> {
+    let (catalog, root) = (Catalog::open(&job.folder.current_path()?).ok()?, Path::new(""));
+    let program = match &job.origin {
+        ProgramOrigin::Folder => ProgramPath::new(root, ProgramName::Lines),
+        ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => {
+            ProgramPath::file(root, name)
+        }
+    };
+    let settings = catalog.settings(root).run_settings(program.name.file());
+    let source = catalog.stdin_source_from_disk(&program, &settings).ok().flatten();
+    Some((settings, source))
 }
 
 /// Returns the history that saves the files `job` overwrites or removes.

@@ -1,20 +1,19 @@
 //! The daemon's public API. Call [`Daemon::sync_events`] first if the answer must be up to date.
 
 use std::cell::LazyCell;
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::runs::stdin::{StdinBuffer, StdinChange, StdinContents};
-use super::{CtlLine, Daemon, ProgramIo, ProgramStatus, Run, RunEvent, StdinEdit, Subscriber};
+use super::{Daemon, ProgramIo, ProgramStatus, Run, RunEvent, StdinEdit, Subscriber};
 use crate::catalog::ProgramPath;
 use crate::disk::{CompareBy, Meta};
 use crate::history::folder_index::FolderMove;
 use crate::lang::{Language, Limit};
 use crate::planner::{Event, EventSource, FsEvent, FsEventKind, requests};
-use crate::run::Breakpoint;
+use crate::run::Breakpoints;
 use crate::settings::{RunSettings, Settings};
 
 type InputCommand = fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>;
@@ -77,30 +76,14 @@ impl Daemon {
         run.inspect(|run| run.was_opened.store(true, Relaxed))
     }
 
-    /// Applies a line from `out/ctl`. Returns the run that should pause or end as a result, if any.
-    pub fn apply_ctl(&self, program: &ProgramPath, line: CtlLine) -> Option<Arc<Run>> {
-        match line {
-            CtlLine::Command(command) => {
-                let request = requests::SendCommand(program.clone(), command);
-                return self.ask_then(request, |run, state| state.run(run?));
-            }
-            CtlLine::Run => self.ask(requests::RunAgain(program.clone())),
-            CtlLine::Interactive => self.control_input(program, StdinBuffer::make_interactive),
-            CtlLine::Eof => self.control_input(program, StdinBuffer::send_eof),
-            CtlLine::Retract => self.control_input(program, StdinBuffer::retract),
-        }
-        None
+    /// Runs `task` on a thread of its own.
+    pub fn spawn(&self, task: impl FnOnce() + Send + 'static) {
+        self.pool.spawn(task);
     }
 
     /// Returns the program's breakpoints. Never starts a run.
-    pub fn breakpoints(&self, program: &ProgramPath) -> BTreeSet<Breakpoint> {
+    pub fn breakpoints(&self, program: &ProgramPath) -> Breakpoints {
         self.ask(requests::GetBreakpoints(program.clone()))
-    }
-
-    /// Writes the source location of each of `breakpoints` to the program's log.
-    pub fn log_breakpoints(&self, program: &ProgramPath, breakpoints: &BTreeSet<Breakpoint>) {
-        let locations = self.catalog.describe_breakpoints(program, breakpoints);
-        locations.iter().for_each(|location| self.program_io(program).log.heading(location));
     }
 
     /// Returns the program's input and log. Never starts a run.
@@ -125,7 +108,7 @@ impl Daemon {
         self.send(Event::StdinClosed(self.program_io(program).id));
     }
 
-    fn control_input(&self, program: &ProgramPath, command: InputCommand) {
+    pub(super) fn control_input(&self, program: &ProgramPath, command: InputCommand) {
         let io = self.program_io(program);
         let settings = self.catalog.run_settings(program, CompareBy::Stamp);
         if let Some(change) = command(&io.stdin, &settings) {

@@ -54,7 +54,7 @@ pub trait Host {
 
     fn random(&mut self) -> u64;
 
-    fn seconds_since_epoch(&self) -> i64;
+    fn seconds_since_epoch(&mut self) -> Result<i64, Fault>;
 
     /// The folder path, possibly empty, to put before file names in messages.
     fn folder_prefix(&self) -> &str;

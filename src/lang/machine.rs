@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{AccessPurpose, Budget, Fault, Host};
+use super::{AccessPurpose, Budget, Fault, Host, Limit, TrapRules};
 use crate::source::{Diagnostic, DiagnosticReport, SourceSpan, Span};
 
 /// A variant of a language's rules, as selected by `--dialect` or esofs.yaml.
@@ -60,6 +60,8 @@ pub enum Yield {
     Finished,
     OutOfFuel,
     Sleep(Duration),
+    /// Something that the [`TrapRules`] describe is next, or has just happened.
+    Trap,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,12 +98,27 @@ impl DebugVariable {
     }
 }
 
+/// Identifies a variable or flag. Each machine has its own numbering.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct DebugVariableId(pub(super) usize);
+
 /// A loaded program and its state.
 pub trait Machine: Send {
     /// Executes until the step budget `fuel` runs out. The caller handles limits, cancellation and
     /// the debugger between calls, so they cost nothing per step. After a [`Fault`], `current_span`
     /// is the failed instruction.
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault>;
+
+    /// Makes `run` stop before the instructions that `rules` select, unless `fuel` is 1.
+    fn set_traps(&mut self, rules: &TrapRules, memory: &Budget) -> Result<(), Limit>;
+
+    /// How many more steps than instructions have been executed. In naz, `2x1v` is two steps.
+    fn extra_steps(&self) -> u64 {
+        0
+    }
+
+    /// The position of the next instruction in [`Self::spans`].
+    fn instruction_index(&self) -> usize;
 
     /// The instruction that runs next, if any.
     fn current_span(&self) -> Option<SourceSpan<'_>>;
@@ -117,12 +134,29 @@ pub trait Machine: Send {
 
     fn variables(&self) -> Vec<DebugVariable>;
 
+    /// Finds a variable or flag, by any name that the language has for it.
+    fn find_variable(&self, name: &str) -> Option<DebugVariableId>;
+
+    /// Returns `None` if the variable has no value yet.
+    fn value(&self, variable: DebugVariableId) -> Option<DebugValue>;
+
     fn flags(&self) -> Vec<DebugVariable> {
         Vec::new()
     }
 
     fn call_depth(&self) -> usize {
         0
+    }
+
+    /// Like `call_depth`, but includes the calls that a backtrace leaves out. The debugger's `next`
+    /// and `finish` go by this.
+    fn return_depth(&self) -> usize {
+        self.call_depth()
+    }
+
+    /// Whether the next instruction is a call that also ends the current call.
+    fn is_at_tail_call(&self) -> bool {
+        false
     }
 
     /// The location of the call at `level`. The outermost call is level 0.

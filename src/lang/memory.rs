@@ -1,8 +1,8 @@
 //! Memory accounting. Memory is charged to a budget before it is allocated.
 
 use std::ops::{Deref, DerefMut};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock, Weak};
 
 use super::Limit;
 
@@ -19,18 +19,32 @@ struct BudgetInner {
     max_bytes: u64,
     limit_error: Limit,
     parent: Option<Budget>,
+    reclaim: OnceLock<Weak<dyn Reclaim>>,
+}
+
+/// Holds memory that it gives up when the budget runs out, so that an allocation need not fail.
+pub trait Reclaim: Send + Sync {
+    fn reclaim(&self);
 }
 
 impl Budget {
     /// Creates the budget of one run. Its charges also count against `parent`.
     pub fn for_run(max_bytes: u64, parent: Option<Budget>) -> Self {
-        let limit_error = Limit::Memory(max_bytes);
-        Self(Arc::new(BudgetInner { used: 0.into(), max_bytes, limit_error, parent }))
+        Self::new(max_bytes, Limit::Memory(max_bytes), parent)
     }
 
     pub fn shared(max_bytes: u64) -> Self {
-        let limit_error = Limit::SharedMemory(max_bytes);
-        Self(Arc::new(BudgetInner { used: 0.into(), max_bytes, limit_error, parent: None }))
+        Self::new(max_bytes, Limit::SharedMemory(max_bytes), None)
+    }
+
+    fn new(max_bytes: u64, limit_error: Limit, parent: Option<Budget>) -> Self {
+        let (used, reclaim) = Default::default();
+        Self(Arc::new(BudgetInner { used, max_bytes, limit_error, parent, reclaim }))
+    }
+
+    /// Only the first call has an effect.
+    pub fn set_reclaim(&self, holder: Weak<dyn Reclaim>) {
+        self.0.reclaim.get_or_init(|| holder);
     }
 
     /// Creates a child budget that may use at most `1 / divisor` of this one.
@@ -49,7 +63,7 @@ impl Budget {
     }
 
     fn acquire(&self, bytes: u64) -> Result<(), Limit> {
-        let BudgetInner { used, max_bytes, limit_error, parent } = &*self.0;
+        let BudgetInner { used, max_bytes, limit_error, parent, .. } = &*self.0;
         let try_add = |used: u64| used.checked_add(bytes).filter(|sum| sum <= max_bytes);
         let before = used.fetch_update(Relaxed, Relaxed, try_add).or(Err(*limit_error))?;
         match (parent, chunk_bytes_between(before, before + bytes)) {
@@ -58,6 +72,12 @@ impl Budget {
             }),
             _ => Ok(()),
         }
+    }
+
+    #[cold]
+    fn reclaim_and_acquire(&self, bytes: u64, error: Limit) -> Result<(), Limit> {
+        self.0.reclaim.get().and_then(Weak::upgrade).ok_or(error)?.reclaim();
+        self.acquire(bytes)
     }
 
     fn release(&self, bytes: u64) {
@@ -83,7 +103,8 @@ pub struct Charge {
 impl Charge {
     pub fn resize(&mut self, bytes: usize) -> Result<(), Limit> {
         if bytes > self.bytes {
-            self.budget.acquire((bytes - self.bytes) as u64)?;
+            let (budget, more) = (&self.budget, (bytes - self.bytes) as u64);
+            budget.acquire(more).or_else(|error| budget.reclaim_and_acquire(more, error))?;
         } else {
             self.budget.release((self.bytes - bytes) as u64);
         }
@@ -93,6 +114,11 @@ impl Charge {
 
     pub fn add(&mut self, bytes: usize) -> Result<(), Limit> {
         self.resize(self.bytes.saturating_add(bytes))
+    }
+
+    /// Like [`Self::add`], for the budget's [`Reclaim`] itself.
+    pub fn add_without_reclaim(&mut self, bytes: usize) -> Result<(), Limit> {
+        self.budget.acquire(bytes as u64).map(|()| self.bytes += bytes)
     }
 }
 

@@ -24,6 +24,7 @@ pub mod rtzbf;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, expect(dead_code, reason = "only tests make assertions"))]
 pub mod testing;
+mod traps;
 mod txt;
 mod words;
 mod yate;
@@ -32,10 +33,12 @@ pub use fault::{Fault, Limit};
 pub use host::{AccessPurpose, Host, StdStream};
 pub use language::Language;
 pub use machine::{
-    DebugValue, DebugVariable, Dialect, LanguageOptions, LoadContext, LoadMode, Machine, Yield,
+    DebugValue, DebugVariable, DebugVariableId, Dialect, LanguageOptions, LoadContext, LoadMode,
+    Machine, Yield,
 };
-pub use memory::{Budget, Charge, MeteredVec};
+pub use memory::{Budget, Charge, MeteredVec, Reclaim};
 pub use outline::{ExplainedOp, LinkTarget, Outline, SyntaxKind, SyntaxToken};
 pub use output_buffer::OutputBuffer;
+pub use traps::{StructuralTraps, TrapRules};
 pub use txt::{TxtClass, TxtKind};
 pub use words::{Style, WordsLanguage};

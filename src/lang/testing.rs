@@ -100,8 +100,8 @@ impl TestRun {
                 machine.variables();
                 match yielded {
                     Ok(Yield::Finished) => break TestOutcome::Finished,
-                    Ok(Yield::OutOfFuel) if self.steps < self.step_limit => {}
-                    Ok(Yield::OutOfFuel) => break TestOutcome::OutOfSteps,
+                    Ok(Yield::OutOfFuel | Yield::Trap) if self.steps < self.step_limit => {}
+                    Ok(Yield::OutOfFuel | Yield::Trap) => break TestOutcome::OutOfSteps,
                     Ok(Yield::Sleep(time)) => self.slept = self.slept.saturating_add(time),
                     Err(fault) => break outcome_of(fault, machine.current_span()),
                 }
@@ -225,8 +225,8 @@ impl Host for TestRun {
         u64::MAX
     }
 
-    fn seconds_since_epoch(&self) -> i64 {
-        1_000_000
+    fn seconds_since_epoch(&mut self) -> Result<i64, Fault> {
+        Ok(1_000_000)
     }
 
     fn folder_prefix(&self) -> &str {

@@ -20,6 +20,7 @@ use fuser::{
 use rustix::fs::{self, Access, FallocateFlags, Gid, Mode, OFlags, Uid, XattrFlags};
 use rustix::io::Errno;
 
+use super::computed_open::ComputedOpen;
 use super::convert;
 use super::page_cache::PageCache;
 use super::pending_replies::{PendingRead, PendingReplies, PendingReply, ReadKind};
@@ -28,8 +29,8 @@ use super::retry::{LeasePolicy, Retrier};
 use super::worker_pool::FuseWorkerPool;
 use crate::disk::Kind;
 use crate::view::{
-    AttrChanges, Attributes, Caller, CreateMode, HandleId, NewEntry, NodeId, Result, SeekRegion,
-    View, WriteRequest, WriteResponse,
+    AttrChanges, Attributes, Caller, CreateMode, HandleId, NewEntry, NodeId, PendingOpen, Result,
+    SeekRegion, View, WriteRequest, WriteResponse,
 };
 
 /// The features to request. The mount also works on a kernel that lacks them.
@@ -328,9 +329,15 @@ impl Filesystem for FuseAdapter {
                 Ok(opened)
             };
             match open(&self.view) {
-                Ok(opened) if let Some(run) = opened.pending_run.clone() => {
-                    self.pending.send_when_ready(PendingReply::Open(reply, opened), run, caller);
-                }
+                Ok(opened) if let Some(pending) = opened.pending.clone() => match pending {
+                    PendingOpen::Run(run) => {
+                        self.pending.send_when_ready(PendingReply::Open(reply, opened), run, caller)
+                    }
+                    PendingOpen::Contents(file) => {
+                        let open = ComputedOpen::new(self.view.clone(), node, reply, opened);
+                        open.start(file, caller, &self.pending);
+                    }
+                },
                 first => self.retrier.send(reply, (caller, flags.into()), first, open),
             }
         });

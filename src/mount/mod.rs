@@ -1,5 +1,6 @@
 //! The FUSE layer. It only translates requests and replies; [`crate::view`] makes the decisions.
 
+mod computed_open;
 mod convert;
 mod detach;
 mod filesystem;

@@ -95,7 +95,7 @@ impl PendingReply {
                 Ok(attributes) => reply.send_value(attributes),
                 Err(error) => reply.error(Errno::from_i32(error.errno.raw_os_error())),
             },
-            _ if run.is_suspended_or_ended() => self.stop_waiting(),
+            _ if run.is_at_rest() => self.stop_waiting(),
             _ => return Some(self),
         }
         None

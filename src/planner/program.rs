@@ -8,7 +8,7 @@ use super::write_policy::{RunCause, WritePermission};
 use super::{ProgramId, RunId, Trigger};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
-use crate::run::Breakpoint;
+use crate::run::Breakpoints;
 
 #[derive(Debug, Default)]
 pub enum ProgramState {
@@ -156,7 +156,7 @@ pub struct ProgramRecord {
     pub upstream: Option<UpstreamLink>,
     /// The programs that read this program's output.
     pub downstream: BTreeSet<ProgramId>,
-    pub breakpoints: BTreeSet<Breakpoint>,
+    pub breakpoints: Breakpoints,
     /// Whether a user has written to the program's `out/stdin`.
     pub has_stdin: bool,
 }
@@ -172,7 +172,7 @@ impl ProgramRecord {
             unconfirmed_input: None,
             upstream: None,
             downstream: BTreeSet::new(),
-            breakpoints: BTreeSet::new(),
+            breakpoints: Breakpoints::new(),
             has_stdin: false,
         }
     }

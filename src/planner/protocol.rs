@@ -1,6 +1,5 @@
 //! The planner's interface: the events that it takes and the actions that it returns.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -8,7 +7,7 @@ use super::write_policy::WritePermission;
 use super::{DiskQuery, EventSource, FsEvent, ProgramId, QueryResult, RunId, Trigger, WriteChain};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
-use crate::run::{Breakpoint, ControlCommand, HaltReason, WakeCondition};
+use crate::run::{Breakpoints, ControlCommand, HaltReason, WakeCondition};
 
 #[derive(Debug)]
 pub enum Event {
@@ -54,7 +53,7 @@ pub enum QueryQueueId {
 /// A task for the daemon. A run gets `Create`, then `Start`, `Reject` or `Cancel`, then `Discard`.
 #[derive(Debug)]
 pub enum Action {
-    Create(RunId, Trigger, WritePermission, BTreeSet<Breakpoint>),
+    Create(RunId, Trigger, WritePermission, Breakpoints),
     SetPermission(RunId, WritePermission),
     /// Make the run ask for permission before its next write, even to a file it has written before.
     RecheckWrites(RunId),

@@ -1,55 +1,19 @@
 //! Stopping, pausing and stepping a run, from any thread.
 
-use std::collections::BTreeSet;
-use std::str::FromStr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
 
-use super::Breakpoint;
+use super::{BreakpointEdit, Breakpoints, Motion, Recording};
 use crate::lang::{Fault, Limit};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ControlCommand {
     Stop,
-    Pause,
-    Step(u64),
-    Continue,
-    Break(Breakpoint),
-    /// Removes one breakpoint. Users cannot type this command: `from_str` never returns it.
-    Delete(Breakpoint),
-    Clear,
-}
-
-impl FromStr for ControlCommand {
-    type Err = ();
-
-    fn from_str(line: &str) -> Result<Self, ()> {
-        let number = |word: &str| word.parse().or(Err(()));
-        Ok(match *line.split_whitespace().collect::<Vec<_>>() {
-            ["stop"] => Self::Stop,
-            ["pause"] => Self::Pause,
-            ["step"] => Self::Step(1),
-            ["step", count] => Self::Step(number(count)?),
-            ["continue"] => Self::Continue,
-            // Take the whole rest of the line, because the file name may contain spaces.
-            ["break", ..] => Self::Break(line.trim()["break".len()..].trim().parse()?),
-            ["clear"] => Self::Clear,
-            _ => return Err(()),
-        })
-    }
-}
-
-impl ControlCommand {
-    pub fn update_breakpoints(&self, breakpoints: &mut BTreeSet<Breakpoint>) {
-        match self {
-            Self::Break(breakpoint) => drop(breakpoints.insert(breakpoint.clone())),
-            Self::Delete(breakpoint) => drop(breakpoints.remove(breakpoint)),
-            Self::Clear => breakpoints.clear(),
-            _ => {}
-        }
-    }
+    Move(Motion),
+    Edit(BreakpointEdit),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -58,29 +22,24 @@ pub enum HaltReason {
     Limit(Limit),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum StepMode {
-    Run,
-    SingleStep,
-    Pause,
-}
-
 #[derive(Default)]
 struct ControlState {
     halt: Option<HaltReason>,
-    /// The steps left before the run pauses, or `None` while it runs freely.
-    steps_allowed: Option<u64>,
-    breakpoints: BTreeSet<Breakpoint>,
+    /// The motions that the run has not seen yet.
+    motions: Vec<Motion>,
+    /// Whether the last motion was `pause` or `step`. The program's sleeps are then skipped.
+    is_stepping: bool,
+    breakpoints: Breakpoints,
     is_paused: bool,
 }
 
 impl ControlState {
-    fn must_pause(&self) -> bool {
-        self.steps_allowed == Some(0) && self.halt.is_none()
+    fn has_no_command(&self) -> bool {
+        self.motions.is_empty() && self.halt.is_none()
     }
 
     fn is_free_running(&self) -> bool {
-        self.steps_allowed.is_none() && self.halt.is_none()
+        !self.is_stepping && self.halt.is_none()
     }
 }
 
@@ -89,31 +48,36 @@ pub struct RunControl {
     state: Mutex<ControlState>,
     changed: Condvar,
     is_halted: AtomicBool,
+    /// `None` if the run is not recorded. It is filled once the program has loaded.
+    pub(super) recording: Option<OnceLock<Arc<Recording>>>,
 }
 
 impl RunControl {
-    pub fn with_breakpoints(breakpoints: BTreeSet<Breakpoint>) -> Self {
+    /// Creates the control for a run that is recorded, so that it can be replayed.
+    pub fn recorded(breakpoints: Breakpoints) -> Self {
         let state = Mutex::new(ControlState { breakpoints, ..ControlState::default() });
-        Self { state, ..Self::default() }
+        Self { state, recording: Some(OnceLock::new()), ..Self::default() }
+    }
+
+    pub fn recording(&self) -> Option<Arc<Recording>> {
+        self.recording.as_ref()?.get().cloned()
     }
 
     pub fn apply(&self, command: ControlCommand) {
-        use ControlCommand::*;
-        let mut state = self.state.lock();
         match command {
-            Stop => {
-                drop(state);
-                return self.halt(HaltReason::Stopped);
+            ControlCommand::Stop => self.halt(HaltReason::Stopped),
+            ControlCommand::Edit(edit) => edit.apply_to(&mut self.state.lock().breakpoints),
+            ControlCommand::Move(motion) => {
+                let mut state = self.state.lock();
+                if state.is_paused && matches!(motion, Motion::Pause | Motion::Step(0)) {
+                    return;
+                }
+                state.motions.push(motion);
+                state.is_stepping = matches!(motion, Motion::Pause | Motion::Step(_));
+                state.is_paused = false;
+                self.changed.notify_all();
             }
-            Pause => state.steps_allowed = Some(0),
-            Step(count) => {
-                state.steps_allowed = Some(state.steps_allowed.unwrap_or(0).saturating_add(count))
-            }
-            Continue => state.steps_allowed = None,
-            Break(_) | Delete(_) | Clear => command.update_breakpoints(&mut state.breakpoints),
         }
-        state.is_paused &= state.steps_allowed == Some(0);
-        self.changed.notify_all();
     }
 
     /// Tells the run to end. If called more than once, the first reason is kept.
@@ -136,7 +100,7 @@ impl RunControl {
     /// Marks the run as paused, unless a command has resumed or halted it in the meantime.
     pub fn confirm_pause(&self) {
         let mut state = self.state.lock();
-        state.is_paused = state.must_pause();
+        state.is_paused = state.has_no_command();
     }
 
     pub(super) fn check(&self) -> Result<(), Fault> {
@@ -147,30 +111,18 @@ impl RunControl {
         }
     }
 
-    /// Decides whether to run freely, take one step or pause. `is_hit` returns whether the next
-    /// instruction is at one of the breakpoints.
-    pub(super) fn step_mode(&self, is_hit: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> StepMode {
+    /// Returns the motions since the last call, and the current breakpoints.
+    pub(super) fn take_commands(&self) -> (Vec<Motion>, Breakpoints) {
         let mut state = self.state.lock();
-        if !state.breakpoints.is_empty() && is_hit(&state.breakpoints) {
-            state.steps_allowed = Some(0);
-        }
-        match state.steps_allowed {
-            Some(0) => StepMode::Pause,
-            Some(count) => {
-                state.steps_allowed = Some(count - 1);
-                StepMode::SingleStep
-            }
-            None if state.breakpoints.is_empty() => StepMode::Run,
-            None => StepMode::SingleStep,
-        }
+        (std::mem::take(&mut state.motions), state.breakpoints.clone())
     }
 
     pub fn wait_while_paused(&self) {
-        self.changed.wait_while(&mut self.state.lock(), |state| state.must_pause());
+        self.changed.wait_while(&mut self.state.lock(), |state| state.has_no_command());
     }
 
     /// Whether the run is not halted, paused or being stepped.
-    pub(super) fn is_free_running(&self) -> bool {
+    pub fn is_free_running(&self) -> bool {
         self.state.lock().is_free_running()
     }
 

@@ -4,20 +4,20 @@ use std::ops::DerefMut;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::control::StepMode;
-use super::debug::matcher::BreakpointMatcher;
+use super::debug::recording::{Recording, RunSetup};
+use super::debug::stepper::{FUEL_PER_SLICE, Stepper};
 use super::files::{HistoryJournal, RunFiles};
 use super::host::{MAX_WARNINGS, RunHost};
 use super::load::{LoadError, LoadedSource, load};
-use super::outcome::call_sites;
+use super::snapshot::call_sites;
 use super::time_limits::TimeLimits;
 use super::{Dependencies, EndReason, FileHooks, Job, MachineSnapshot, Outcome, RunControl, RunIo};
 use crate::history::{History, RunChainId};
-use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadContext, LoadMode, Machine, Yield};
+use crate::lang::{
+    AccessPurpose, Budget, Fault, Host, LoadContext, LoadMode, Machine, StdStream, Yield,
+};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
 
-/// The number of steps (under 1 ms of work) between checks of the time limits and [`RunControl`].
-const FUEL_PER_SLICE: i64 = 1 << 16;
 const MAX_CALLS_SHOWN: usize = 8;
 
 /// The state that a run shares with its caller and with other runs.
@@ -60,15 +60,14 @@ pub struct Execution<S> {
 }
 
 struct RunningProgram {
-    machine: Box<dyn Machine>,
-    matcher: BreakpointMatcher,
-    _loaded: LoadedSource,
+    stepper: Stepper,
+    loaded: LoadedSource,
 }
 
 impl<S: DerefMut<Target: RunIo>> Execution<S> {
     pub fn load(job: Job, context: ExecutionContext, io: S) -> Self {
         let clock = TimeLimits::start(context.control, job.limits);
-        let memory = Budget::for_run(job.limits.memory, context.shared_memory);
+        let memory = Budget::for_run(job.limits.memory, context.shared_memory.clone());
         let journal = HistoryJournal::new(context.history, context.chain);
         let mut files = RunFiles::new(job, context.deps, journal, memory);
         files.hooks = context.hooks;
@@ -83,6 +82,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         if execution.program.is_some() {
             execution.read_input_file();
         }
+        execution.start_recording(context.shared_memory);
         execution
     }
 
@@ -102,10 +102,11 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         // If flushing the buffered appends fails, report that error rather than the one that ended
         // the run, because the program made the appends first.
         let result = self.host.flush_appends().and(progress).and(self.host.flush());
-        self.outcome.snapshot = MachineSnapshot::capture(&*program.machine, self.outcome.steps);
+        let machine = &*program.stepper.machine;
+        self.outcome.snapshot = MachineSnapshot::capture(machine, self.outcome.steps);
         match result {
             Ok(()) => self.outcome.snapshot.next = None,
-            Err(fault) => self.fail(fault, Some(&*program.machine)),
+            Err(fault) => self.fail(fault, Some(machine)),
         }
         None
     }
@@ -136,9 +137,8 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             Err(fault) => self.fail(fault, None),
             Ok(_) if self.outcome.error.is_some() => {}
             Ok(machine) => {
-                let matcher =
-                    BreakpointMatcher::new(loaded.source.name(), &self.host.files.job.prefix);
-                self.program = Some(RunningProgram { machine, matcher, _loaded: loaded });
+                let stepper = Stepper::new(machine, load_context.memory);
+                self.program = Some(RunningProgram { stepper, loaded });
             }
         }
     }
@@ -166,84 +166,85 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         self.program = None;
     }
 
+    fn start_recording(&mut self, shared_memory: Option<Budget>) {
+        let RunHost { clock, files: RunFiles { job, memory, .. }, io, random, .. } = &self.host;
+        let (Some(slot), Some(RunningProgram { loaded, .. })) =
+            (&clock.control.recording, &self.program)
+        else {
+            return;
+        };
+        let setup = RunSetup {
+            source: loaded.source.clone(),
+            language: loaded.language,
+            options: job.options.lang_options,
+            prefix: job.prefix.clone(),
+            limits: job.limits,
+            shared_memory,
+            seed: random.0,
+            terminals: [StdStream::Input, StdStream::Output].map(|stream| io.is_terminal(stream)),
+        };
+        self.host.recording = Some(slot.get_or_init(|| Recording::start(setup, memory)).clone());
+    }
+
     fn drive(&mut self, program: &mut RunningProgram) -> Result<Option<WakeCondition>, Fault> {
-        let delay = self.host.files.job.options.delay;
+        let (stepper, delay) = (&mut program.stepper, self.host.files.job.options.delay);
         loop {
-            let ended_sleep = self.wake_if_due();
+            self.wake_if_due();
             self.host.checkpoint()?;
             if let Some((sleep, _)) = self.sleep {
                 return Ok(Some(sleep));
             }
-            // Retry the instruction that waited for input directly, or it would hit its breakpoint
-            // again.
-            let granted = if ended_sleep == Some(WakeCondition::ForInput) {
-                1
-            } else {
-                self.next_fuel(program)?
-            };
-            let mut fuel = granted;
-            let yielded = program.machine.run(&mut self.host, &mut fuel);
-            self.outcome.steps += (granted - fuel) as u64;
+            let (motions, breakpoints) = self.host.clock.control.take_commands();
+            stepper.set_breakpoints(&breakpoints, &self.host.files.job, &program.loaded.source);
+            motions.into_iter().for_each(|motion| stepper.start(motion));
+            if stepper.should_pause() {
+                let since = Instant::now();
+                self.host.io.on_pause(stepper.snapshot(), &self.host.clock.control);
+                self.host.clock.exclude_pause(since.elapsed());
+                continue;
+            }
+
+            let max_steps = self.max_steps(stepper)?;
+            let yielded = stepper.run(&mut self.host, max_steps);
+            let before = std::mem::replace(&mut self.outcome.steps, stepper.progress.steps);
+            self.host.recording.iter().for_each(|recording| recording.set_end(stepper.progress));
             self.host.io.on_progress(self.outcome.steps);
             match yielded {
                 Ok(Yield::Finished) => return Ok(None),
-                Ok(Yield::OutOfFuel) if delay.is_zero() || granted == 0 => {}
-                Ok(Yield::OutOfFuel) => self.start_sleep(delay),
                 Ok(Yield::Sleep(time)) => self.start_sleep(time.saturating_add(delay)),
-                Err(Fault::WouldBlock) => return Ok(Some(self.wait_for_input(&*program.machine))),
+                Ok(_) if delay.is_zero() || self.outcome.steps == before => {}
+                Ok(_) => self.start_sleep(delay),
+                Err(Fault::WouldBlock) => return Ok(Some(self.wait_for_input(stepper))),
                 Err(fault) => return Err(fault),
             }
         }
     }
 
-    /// If the current sleep is over or interrupted, clears it and returns it.
-    fn wake_if_due(&mut self) -> Option<WakeCondition> {
+    /// Clears the current sleep if it is over or interrupted.
+    fn wake_if_due(&mut self) {
         let clock = &mut self.host.clock;
-        let (sleep, since) = self.sleep.take_if(|(sleep, _)| match *sleep {
+        let ended = self.sleep.take_if(|(sleep, _)| match *sleep {
             WakeCondition::ForInput => true,
             WakeCondition::Until(time) => {
                 !clock.control.is_free_running() || time.is_some_and(|time| time <= Instant::now())
             }
-        })?;
-        if sleep == WakeCondition::ForInput {
+        });
+        if let Some((WakeCondition::ForInput, since)) = ended {
             clock.exclude_pause(since.elapsed());
         }
-        Some(sleep)
     }
 
-    /// Returns how many steps the machine may take next. Blocks while the debugger pauses the run.
-    fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
-        let (machine, matcher) = (&*program.machine, &mut program.matcher);
-        // At the end of a file there is no instruction to pause at, and leaving the file takes no
-        // steps.
-        let Some(span) = machine.current_span() else { return Ok(0) };
-        if machine.is_inside_statement() {
-            return Ok(1);
+    /// Returns how many steps the machine may take next, and traces the step if that is wanted.
+    fn max_steps(&mut self, stepper: &Stepper) -> Result<i64, Fault> {
+        if !self.host.io.is_tracing() && self.host.files.job.options.delay.is_zero() {
+            return Ok(FUEL_PER_SLICE);
         }
-        let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
-        let mut mode = self.host.clock.control.step_mode(&mut is_hit);
-        while mode == StepMode::Pause {
-            self.pause(machine, span)?;
-            // The run is resuming at the instruction where it paused. Let the breakpoint matcher
-            // see the step, but ignore a hit, or the run would never get past the breakpoint.
-            mode = self.host.clock.control.step_mode(|breakpoints| {
-                is_hit(breakpoints);
-                false
-            });
+        if let Some(next) =
+            stepper.machine.current_span().filter(|_| !stepper.is_inside_statement())
+        {
+            self.host.io.trace(stepper.machine.call_depth(), next)?;
         }
-        let is_traced = self.host.io.is_tracing() || !self.host.files.job.options.delay.is_zero();
-        if is_traced {
-            self.host.io.trace(machine.call_depth(), span)?;
-        }
-        Ok(if is_traced || mode == StepMode::SingleStep { 1 } else { FUEL_PER_SLICE })
-    }
-
-    fn pause(&mut self, machine: &dyn Machine, span: SourceSpan) -> Result<(), Fault> {
-        let since = Instant::now();
-        let snapshot = MachineSnapshot::capture(machine, self.outcome.steps);
-        self.host.io.on_pause(snapshot, span, &self.host.clock.control);
-        self.host.clock.exclude_pause(since.elapsed());
-        self.host.clock.control.check()
+        Ok(1)
     }
 
     fn start_sleep(&mut self, time: Duration) {
@@ -252,11 +253,9 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         self.sleep = Some((WakeCondition::Until(until), now));
     }
 
-    fn wait_for_input(&mut self, machine: &dyn Machine) -> WakeCondition {
-        // Do not count the blocked instruction as a step yet, because it will be retried.
-        self.outcome.steps -= 1;
+    fn wait_for_input(&mut self, stepper: &Stepper) -> WakeCondition {
         self.host.undo_read();
-        self.host.io.on_input_wait(MachineSnapshot::capture(machine, self.outcome.steps));
+        self.host.io.on_input_wait(stepper.snapshot());
         self.sleep.insert((WakeCondition::ForInput, Instant::now())).0
     }
 

@@ -4,13 +4,15 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::DerefMut;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::files::append_buffer::AppendBuffer;
 use super::files::writes::FileEdit;
 use super::files::{ReadResult, RunFiles};
+use super::random::SplitMix64;
 use super::time_limits::TimeLimits;
-use super::{OutputChannel, RunIo};
+use super::{OutputChannel, Recording, RunIo};
 use crate::lang::{AccessPurpose, Fault, Host, Limit, OutputBuffer, StdStream};
 use crate::source::{Diagnostic, Severity, SourceLocation, SourceSpan};
 
@@ -41,15 +43,21 @@ pub struct RunHost<S> {
     /// How many bytes all earlier reads have consumed.
     current_read_start: usize,
     reported: HashSet<Option<SourceLocation>>,
-    random_state: u64,
+    pub random: SplitMix64,
+    pub recording: Option<Arc<Recording>>,
+    /// How many bytes of input were pushed back after they had been recorded.
+    unread_len: usize,
 }
 
 impl<S: DerefMut<Target: RunIo>> RunHost<S> {
     pub fn new(clock: TimeLimits, files: RunFiles, io: S) -> Self {
+        let seed = files.job.options.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
         let mut host = Self {
             stdout_left: clock.limits.output,
             stderr_left: Some(clock.limits.output),
-            random_state: files.job.options.seed.unwrap_or_else(|| RandomState::new().hash_one(())),
+            random: SplitMix64(seed),
+            recording: None,
+            unread_len: 0,
             clock,
             files,
             io,
@@ -126,7 +134,23 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
 
     /// Pushes back the input consumed by a read that ended in [`Fault::WouldBlock`].
     pub fn undo_read(&mut self) {
-        self.io.unread(std::mem::take(&mut self.current_read_len));
+        self.unread_len = std::mem::take(&mut self.current_read_len);
+        self.io.unread(self.unread_len);
+    }
+
+    fn record(&self, add: impl FnOnce(&Recording)) {
+        if let Some(recording) = &self.recording {
+            add(recording);
+        }
+    }
+
+    /// Records the input that has just arrived, except what arrives again after `undo_read`.
+    fn record_input(&mut self) {
+        let repeated = self.unread_len.min(self.input.len());
+        self.unread_len -= repeated;
+        if repeated < self.input.len() || self.input.is_empty() {
+            self.record(|recording| recording.add_input(&self.input[repeated..]));
+        }
     }
 
     #[cold]
@@ -193,6 +217,7 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
             self.consumed = 0;
             self.io.read(&mut self.input, self.clock.deadline())?;
             self.clock.check()?;
+            self.record_input();
         }
         Ok(&self.input[self.consumed..])
     }
@@ -218,17 +243,14 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
         if self.clock.add_work(bytes) { self.checkpoint() } else { Ok(()) }
     }
 
-    /// Returns the next SplitMix64 number. A seed's sequence must not change between releases.
     fn random(&mut self) -> u64 {
-        self.random_state = self.random_state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mut mixed = self.random_state;
-        mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        mixed ^ (mixed >> 31)
+        self.random.next()
     }
 
-    fn seconds_since_epoch(&self) -> i64 {
-        SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs() as i64)
+    fn seconds_since_epoch(&mut self) -> Result<i64, Fault> {
+        let seconds = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs() as i64);
+        self.record(|recording| recording.add_time(seconds));
+        Ok(seconds)
     }
 
     fn folder_prefix(&self) -> &str {
@@ -238,16 +260,17 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
     fn file_exists(&mut self, name: &str, purpose: AccessPurpose) -> Result<bool, Fault> {
         self.charge_work(SYSCALL_COST)?;
         let has_appends = self.appends.as_ref().is_some_and(|appends| appends.name == name);
-        if has_appends && purpose == AccessPurpose::Write {
-            return Ok(true);
-        }
-        self.files.exists(Path::new(name), purpose)
+        let exists = (has_appends && purpose == AccessPurpose::Write)
+            || self.files.exists(Path::new(name), purpose)?;
+        self.record(|recording| recording.add_exists(exists));
+        Ok(exists)
     }
 
     fn read_file(&mut self, name: &str, purpose: AccessPurpose) -> ReadResult {
         self.flush_appends()?;
         let bytes = self.files.read(Path::new(name), purpose)?;
         self.charge_work(SYSCALL_COST + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;
+        self.record(|recording| recording.add_file(name, &bytes));
         Ok(bytes)
     }
 

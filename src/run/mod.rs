@@ -9,12 +9,19 @@ mod host;
 mod job;
 mod load;
 mod outcome;
+mod random;
 mod run_io;
+mod snapshot;
 mod time_limits;
 
 pub use control::{ControlCommand, HaltReason, RunControl};
-pub use debug::breakpoint::Breakpoint;
+pub use debug::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints};
+pub use debug::command::{DebugCommand, InspectCommand};
+pub use debug::recording::Recording;
+pub use debug::replay::{ReplayError, Replayer};
 pub use debug::resolver::BreakpointResolver;
+pub use debug::session::{DebugError, DebugReply, DebugTarget, Debugger};
+pub use debug::stepper::Motion;
 pub use deps::listing::{IgnoreFilter, line_names};
 pub use deps::{Dependencies, FileChange, FileComparison};
 pub use execution::{Execution, ExecutionContext, WakeCondition, execute};
@@ -22,5 +29,6 @@ pub use files::confine::{ConfinedPath, SETTINGS_FILE, resolve, resolve_folder, t
 pub use files::hooks::{DestructiveOp, FileHooks, WriteDecision};
 pub use job::{FolderLocation, Job, JobOptions, LimitOverrides, Limits, ProgramOrigin};
 pub use load::{LoadedSource, inspect};
-pub use outcome::{EndReason, Instruction, MachineSnapshot, Outcome, upstream_failure};
+pub use outcome::{EndReason, Outcome, upstream_failure};
 pub use run_io::{InputChunking, OutputChannel, RunIo};
+pub use snapshot::{Instruction, MachineSnapshot, PauseCause, VariableChange};

@@ -1,13 +1,11 @@
-//! How a run ended, and snapshots of its interpreter's state at a pause or at the end.
+//! How a run ended.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::time::Duration;
 
-use crate::lang::{DebugVariable, Language, Machine};
-use crate::source::{Diagnostic, SourceLocation, SourceSpan, printable};
-
-const MAX_INSTRUCTION_CHARS: usize = 200;
-const MAX_CALLS: usize = 100;
+use super::MachineSnapshot;
+use crate::lang::Language;
+use crate::source::Diagnostic;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum EndReason {
@@ -73,53 +71,4 @@ pub fn upstream_failure(
     };
     let error = Diagnostic::error(format!("the input comes from {upstream}, which {ending}"));
     Some((outcome.end_reason, error.help(help)))
-}
-
-#[derive(Clone, Debug)]
-pub struct Instruction {
-    pub location: SourceLocation,
-    pub text: String,
-}
-
-impl Instruction {
-    pub(super) fn at(span: SourceSpan) -> Self {
-        let text = span.text().chars().take(MAX_INSTRUCTION_CHARS).collect();
-        Self { location: span.location(), text }
-    }
-}
-
-impl Display for Instruction {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{}> {}", self.location, printable(&self.text))
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct MachineSnapshot {
-    /// The instruction that runs next, or the one that failed.
-    pub next: Option<Instruction>,
-    /// Up to [`MAX_CALLS`] of the calls in progress, innermost first.
-    pub calls: Vec<Instruction>,
-    pub depth: usize,
-    pub steps: u64,
-    pub variables: Vec<DebugVariable>,
-    pub flags: Vec<DebugVariable>,
-}
-
-impl MachineSnapshot {
-    pub(super) fn capture(machine: &dyn Machine, steps: u64) -> Self {
-        Self {
-            next: machine.current_span().map(Instruction::at),
-            calls: call_sites(machine, MAX_CALLS).map(Instruction::at).collect(),
-            depth: machine.call_depth(),
-            steps,
-            variables: machine.variables(),
-            flags: machine.flags(),
-        }
-    }
-}
-
-/// Returns the call sites of the innermost `max` calls, innermost first.
-pub fn call_sites(machine: &dyn Machine, max: usize) -> impl Iterator<Item = SourceSpan<'_>> {
-    (0..machine.call_depth()).rev().take(max).filter_map(|level| machine.call_site(level))
 }

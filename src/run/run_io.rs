@@ -72,7 +72,7 @@ pub trait RunIo {
 
     /// Called when the debugger pauses the run, and called again if the run is still paused when
     /// this returns. Should block until `control` receives a command.
-    fn on_pause(&mut self, _snapshot: MachineSnapshot, _at: SourceSpan, control: &RunControl) {
+    fn on_pause(&mut self, _snapshot: MachineSnapshot, control: &RunControl) {
         control.wait_while_paused();
     }
 

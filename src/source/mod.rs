@@ -9,6 +9,7 @@ mod remedies;
 mod render;
 mod text;
 mod tool_artifacts;
+mod yaml;
 
 pub use diagnostic::{Diagnostic, DiagnosticReport, Severity, SourceLocation};
 pub use encoding::{Encoding, MAX_DECODED_PER_BYTE, TextFormat, decode, decode_name, decode_text};
@@ -18,3 +19,4 @@ pub use remedies::{COMMAND_LINE_NAME, PROGRAM_EXTENSIONS, STDIN_NAME, flag_or_se
 pub use render::ColourMode;
 pub use text::{MAX_SOURCE_BYTES, Source, SourceOrigin, SourceSpan, Span};
 pub use tool_artifacts::{is_tool_artifact, mergetool_original};
+pub use yaml::yaml_text;

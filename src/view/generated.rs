@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use self::OutFile::{Ctl, Stdin};
 use super::line_names::LineName;
 use super::{EntryRef, NodeId};
+use crate::daemon::ReplayFile;
 use crate::disk::{FileStamp, Kind, Meta};
 
 pub const HIDDEN_FOLDER: &str = ".esofs";
@@ -75,6 +76,8 @@ pub enum OutFile {
     Ctl,
     Vars,
     Log,
+    /// Not listed, so that copying the folder replays nothing.
+    Replay(ReplayFile),
 }
 
 impl OutFile {
@@ -94,7 +97,8 @@ impl OutFile {
     }
 
     pub fn from_name(name: &OsStr) -> Option<Self> {
-        Self::ALL.into_iter().find(|(known, _)| name == *known).map(|(_, file)| file)
+        let listed = Self::ALL.into_iter().find(|(known, _)| name == *known).map(|(_, file)| file);
+        listed.or_else(|| ReplayFile::from_name(name.to_str()?).map(Self::Replay))
     }
 }
 

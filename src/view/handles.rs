@@ -12,6 +12,7 @@ use rustix::io::Errno;
 
 use super::{CacheMode, Caller, HandleId, OpenedHandle, Result};
 use crate::daemon::{Run, Waker};
+use crate::run::RunControl;
 
 /// Output that a run may still be producing.
 pub trait OutputStream: Send + Sync {
@@ -24,6 +25,20 @@ pub trait OutputStream: Send + Sync {
     fn is_complete(&self) -> bool;
 
     fn was_read(&self) -> bool;
+}
+
+/// What the reply to an `open` waits for.
+#[derive(Clone)]
+pub enum PendingOpen {
+    /// The run that produces the file. The reply waits briefly for it to end, to learn the size.
+    Run(Arc<Run>),
+    Contents(Arc<dyn ComputedFile>),
+}
+
+/// A file whose contents may take long to compute, or turn out not to exist.
+pub trait ComputedFile: Send + Sync {
+    /// Blocks until the contents are ready, or `interrupt` is halted.
+    fn compute(&self, interrupt: &Arc<RunControl>) -> Result<()>;
 }
 
 #[derive(Clone, Copy)]
@@ -107,7 +122,7 @@ pub(super) type NewHandle = OpenedHandle<Arc<dyn Handle>>;
 
 impl NewHandle {
     pub(super) fn uncached(handle: Arc<dyn Handle>) -> Self {
-        Self { handle, cache_mode: CacheMode::Direct, wants_flush: false, pending_run: None }
+        Self { handle, cache_mode: CacheMode::Direct, wants_flush: false, pending: None }
     }
 
     pub(super) fn text(bytes: Vec<u8>) -> Self {
@@ -142,7 +157,7 @@ impl<T: ?Sized> HandleTable<T> {
 
 impl HandleTable<dyn Handle> {
     pub fn register(&self, new: NewHandle) -> OpenedHandle {
-        let NewHandle { handle, cache_mode, wants_flush, pending_run } = new;
-        OpenedHandle { handle: self.add(handle), cache_mode, wants_flush, pending_run }
+        let NewHandle { handle, cache_mode, wants_flush, pending } = new;
+        OpenedHandle { handle: self.add(handle), cache_mode, wants_flush, pending }
     }
 }

@@ -34,7 +34,7 @@ use nodes::is_for_writing;
 pub use caller::Caller;
 pub use error::{Error, ErrorClass, Result};
 pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
-pub use handles::{OutputStream, WriteRequest, WriteResponse};
+pub use handles::{ComputedFile, OutputStream, PendingOpen, WriteRequest, WriteResponse};
 pub use hidden::{MountControl, MountInfo};
 pub use lines::names as line_names;
 pub use node_id::NodeId;

@@ -2,13 +2,11 @@
 
 use std::ffi::OsStr;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::SystemTime;
 
 use rustix::fs::{Gid, Mode, Uid};
 
-use super::NodeId;
-use crate::daemon::Run;
+use super::{NodeId, PendingOpen};
 use crate::disk::{Kind, Meta};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -82,6 +80,5 @@ pub struct OpenedHandle<H = HandleId> {
     pub handle: H,
     pub cache_mode: CacheMode,
     pub wants_flush: bool,
-    /// The run that produces the file. The reply waits briefly for it to end, to learn the size.
-    pub pending_run: Option<Arc<Run>>,
+    pub pending: Option<PendingOpen>,
 }

@@ -63,11 +63,11 @@ impl View {
             real: RealEntries { backing: backing.clone() },
             lines: LineFolders::new(backing.clone()),
             links: GeneratedLinks(backing.clone()),
-            hidden: HiddenFolders { backing: backing.clone(), mount },
+            hidden: HiddenFolders { backing: backing.clone(), mount: mount.clone() },
             notify: NotifyAccess::default(),
             files: HandleTable::new(),
             folders: HandleTable::new(),
-            out: OutFolders::new(backing.clone()),
+            out: OutFolders::new(backing.clone(), mount),
             backing,
             default_attrs,
         })

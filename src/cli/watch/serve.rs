@@ -64,7 +64,7 @@ impl InputSink for DaemonInput {
     }
 
     fn end_input(&self) -> io::Result<()> {
-        self.0.apply_ctl(&self.current()?, CtlLine::Eof);
+        self.0.apply_ctl(&self.current()?, vec![CtlLine::Eof]);
         Ok(())
     }
 

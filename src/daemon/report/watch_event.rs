@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::catalog::ProgramPath;
-use crate::daemon::{ProgramStatus, RunEvent, variables_yaml};
+use crate::daemon::{ProgramStatus, RunEvent};
 use crate::run::OutputChannel;
 
 /// One event. `Missed` holds the number of ended runs whose events were partly or wholly dropped.
@@ -40,7 +40,7 @@ impl RunSummary {
             status: ProgramStatus { program: program.to_string(), trigger, ..(event.status)() },
             program,
             is_current: (event.is_current)(),
-            vars: event.run.snapshot().map(|snapshot| variables_yaml(&snapshot)),
+            vars: event.run.latest_snapshot().map(|snapshot| snapshot.to_yaml()),
         }
     }
 }

@@ -47,8 +47,13 @@ impl RunContext {
     }
 
     pub fn pause(&self, snapshot: MachineSnapshot) {
+        self.log_changes(&snapshot);
         self.run.pause(snapshot);
         self.publish(|observer, event| observer.paused(event));
+    }
+
+    pub fn log_changes(&self, snapshot: &MachineSnapshot) {
+        snapshot.changes().iter().for_each(|change| self.run.io.log.heading(&change.to_string()));
     }
 
     pub fn publish_wait(&self) {

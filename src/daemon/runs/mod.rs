@@ -2,22 +2,25 @@
 
 pub mod context;
 pub mod ctl;
+pub mod debug_queue;
 pub mod launch;
 pub mod program_io;
+pub mod replay;
 pub mod run_log;
 pub mod stdin;
 pub mod streams;
 pub mod worker;
 
-use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
 use std::task::Poll;
-use std::time::{Instant, SystemTime};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant, SystemTime};
 
 use parking_lot::{Mutex, MutexGuard};
 
+use self::debug_queue::DebugQueue;
 use self::program_io::ProgramIo;
 use self::worker::RunTask;
 use super::shared_planner::SharedPlanner;
@@ -27,7 +30,7 @@ use crate::lang::{Budget, DebugValue, Limit, MeteredVec};
 use crate::planner::write_policy::WritePermission;
 use crate::planner::{RunId, Trigger};
 use crate::run::{
-    Breakpoint, Dependencies, EndReason, MachineSnapshot, Outcome, OutputChannel, RunControl,
+    Breakpoints, Dependencies, EndReason, MachineSnapshot, Outcome, OutputChannel, RunControl,
 };
 use crate::settings::SettingsFingerprint;
 use crate::source::Diagnostic;
@@ -35,6 +38,12 @@ use crate::source::Diagnostic;
 /// Notified once, the next time that a run prints, pauses, waits for input or ends.
 pub trait RunListener: Send + Sync {
     fn progressed(self: Arc<Self>);
+}
+
+impl RunListener for Thread {
+    fn progressed(self: Arc<Self>) {
+        self.unpark();
+    }
 }
 
 pub struct Run {
@@ -50,6 +59,7 @@ pub struct Run {
     /// `None` until the run has started.
     pub(super) start_conditions: Mutex<Option<StartConditions>>,
     pub(super) control: Arc<RunControl>,
+    pub(super) debug: DebugQueue,
     pub(super) deps: Arc<Dependencies>,
     pub(super) has_written: AtomicBool,
     /// Whether the run may write. This is a copy, because the planner forgets cancelled runs.
@@ -88,7 +98,7 @@ impl Run {
         planner: Weak<SharedPlanner>,
         trigger: Trigger,
         permission: WritePermission,
-        breakpoints: BTreeSet<Breakpoint>,
+        breakpoints: Breakpoints,
         shared: &Budget,
     ) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
@@ -108,7 +118,8 @@ impl Run {
             program: OnceLock::new(),
             was_opened: AtomicBool::new(false),
             start_conditions: Mutex::default(),
-            control: Arc::new(RunControl::with_breakpoints(breakpoints)),
+            control: Arc::new(RunControl::recorded(breakpoints)),
+            debug: DebugQueue::default(),
             deps: Arc::default(),
             has_written: AtomicBool::new(false),
             permission: Mutex::new(permission),
@@ -206,8 +217,31 @@ impl Run {
         self.control.is_paused() || self.is_waiting()
     }
 
-    /// Returns the interpreter's state if the run is paused, waiting for input or ended.
+    /// Whether the run is suspended or ended, and all commands from `out/ctl` have been carried out.
+    pub fn is_at_rest(&self) -> bool {
+        self.debug.is_idle() && self.is_suspended_or_ended()
+    }
+
+    /// Blocks until `check` returns a value. Calls it whenever the run progresses, and also
+    /// periodically, for conditions that the run does not announce.
+    fn wait_for<T>(&self, mut check: impl FnMut() -> Option<T>) -> T {
+        let listener: Arc<dyn RunListener> = Arc::new(thread::current());
+        loop {
+            self.listen(Arc::downgrade(&listener));
+            match check() {
+                Some(value) => return value,
+                None => thread::park_timeout(Duration::from_millis(100)),
+            }
+        }
+    }
+
+    /// Returns the state for `out/vars`, which is an earlier one after `back`, if the run is at rest.
     pub fn snapshot(&self) -> Option<MachineSnapshot> {
+        self.debug.snapshot(|| self.latest_snapshot())
+    }
+
+    /// Returns the interpreter's state if the run is paused, waiting for input or ended.
+    pub(super) fn latest_snapshot(&self) -> Option<MachineSnapshot> {
         let progress = self.progress.lock();
         let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
         at_end.or_else(|| self.is_suspended().then_some(&progress.snapshot)).cloned()
@@ -224,7 +258,8 @@ impl Run {
         });
         let calls = progress.outcome.as_ref().map_or(0, |outcome| outcome.snapshot.calls.len());
         let output: usize = progress.output.iter().map(|bytes| bytes.len()).sum();
-        output + sizes.sum::<usize>() + (files + calls) * 512
+        let recording = self.control.recording().map_or(0, |recording| recording.retained_bytes());
+        output + recording + sizes.sum::<usize>() + (files + calls) * 512
     }
 
     pub(super) fn append(&self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Limit> {

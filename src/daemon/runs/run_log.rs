@@ -103,9 +103,18 @@ impl RunLog {
     }
 
     pub(in crate::daemon) fn heading(&self, heading: &str) {
+        self.headings([heading]);
+    }
+
+    /// Logs lines that come from esofsd, marked so as to tell them from the program's output.
+    pub fn headings<'a>(&self, lines: impl IntoIterator<Item = &'a str>) {
         let last = self.with_buffer(|buffer| buffer.bytes.last().copied()).flatten();
         let gap = if last.is_some_and(|byte| byte != b'\n') { "\n" } else { "" };
-        self.append(format!("{gap}== {}\n", printable(heading)).as_bytes());
+        let lines =
+            String::from_iter(lines.into_iter().map(|it| format!("== {}\n", printable(it))));
+        if !lines.is_empty() {
+            self.append(format!("{gap}{lines}").as_bytes());
+        }
     }
 
     /// The byte offsets that can still be read, because they have not been trimmed from the log.

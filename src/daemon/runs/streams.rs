@@ -9,7 +9,6 @@ use super::stdin::InputMode;
 use crate::lang::{Fault, MeteredVec, StdStream};
 use crate::run::{InputChunking, MachineSnapshot, OutputChannel, RunControl, RunIo};
 use crate::settings::InlineStdin;
-use crate::source::SourceSpan;
 
 pub struct DaemonRunIo {
     context: RunContext,
@@ -82,7 +81,7 @@ impl RunIo for DaemonRunIo {
         self.chunking().is_terminal(stream)
     }
 
-    fn on_pause(&mut self, snapshot: MachineSnapshot, _: SourceSpan, control: &RunControl) {
+    fn on_pause(&mut self, snapshot: MachineSnapshot, control: &RunControl) {
         self.context.pause(snapshot);
         control.wait_while_paused();
     }

@@ -59,18 +59,18 @@ impl RangeTest {
 }
 
 pub fn to_fast_ops(ops: &[Op], memory: &Budget) -> Result<MeteredVec<FastOp>, Limit> {
-    let fast_ops = ops.iter().enumerate().map(|(index, &op)| to_fast_op(op, ops.get(index + 1)));
-    MeteredVec::collect(fast_ops, memory)
+    MeteredVec::collect((0..ops.len()).map(|index| to_fast_op(&ops[index..])), memory)
 }
 
-fn to_fast_op(op: Op, next_op: Option<&Op>) -> FastOp {
-    match op {
+/// Returns the fast-path form of `ops[0]`.
+pub fn to_fast_op(ops: &[Op]) -> FastOp {
+    match ops[0] {
         Op::Assign(name, ValueType::Integer, value) if let Some((left, right)) = as_sum(value) => {
             FastOp::Add(name, left, right)
         }
         Op::Assign(name, kind, value) => FastOp::Assign(name, kind, value),
         Op::If(value, otherwise) => {
-            match (as_single_op(value).and_then(RangeTest::from_binary_op), next_op) {
+            match (as_single_op(value).and_then(RangeTest::from_binary_op), ops.get(1)) {
                 (Some(test), Some(&Op::Goto(target))) => FastOp::JumpIf { test, otherwise, target },
                 (Some(test), _) => FastOp::If(test, otherwise),
                 (None, _) => FastOp::IfTrue(value, otherwise),

@@ -2,12 +2,14 @@
 
 use super::compile::{BinaryOp, Expression, Op, Program, Slots};
 use super::decode::ValueType;
-use super::fast_path::{FastOp, to_fast_ops};
+use super::fast_path::{FastOp, to_fast_op, to_fast_ops};
 use crate::lang::decimal::Decimal;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::ByteReader;
+use crate::lang::traps::{OpEffect, TrapState, Traps};
 use crate::lang::{
-    Budget, DebugValue, DebugVariable, Fault, Host, Limit, Machine, MeteredVec, OutputBuffer, Yield,
+    Budget, DebugValue, DebugVariable, DebugVariableId, Fault, Host, Limit, Machine, MeteredVec,
+    OutputBuffer, TrapRules, Yield,
 };
 use crate::source::{SourceSpan, Span};
 
@@ -19,6 +21,7 @@ const MAX_FAST_NESTED_OPS: usize = 32;
 pub struct Interpreter {
     program: Program,
     fast_ops: MeteredVec<FastOp>,
+    traps: TrapState<FastOp>,
     pc: usize,
     slots: Slots,
     declared: [bool; 256],
@@ -27,7 +30,8 @@ pub struct Interpreter {
 impl Interpreter {
     pub fn new(program: Program, memory: &Budget) -> Result<Self, Limit> {
         let fast_ops = to_fast_ops(&program.ops, memory)?;
-        Ok(Self { program, fast_ops, pc: 0, slots: [0; _], declared: [false; _] })
+        let traps = TrapState::NONE;
+        Ok(Self { program, fast_ops, traps, pc: 0, slots: [0; _], declared: [false; _] })
     }
 
     /// Executes [`FastOp`]s and returns the unused step budget. Stops early at a `SlowPath`, a
@@ -36,8 +40,8 @@ impl Interpreter {
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, max_nested: usize, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
-        let Self { program, fast_ops, pc, slots, .. } = self;
-        fast_loop(fast_ops, pc, fuel, |op| match *op {
+        let Self { program, fast_ops, traps, pc, slots, .. } = self;
+        fast_loop(traps.ops(fast_ops), pc, fuel, |op| match *op {
             Add(name, left, right) => {
                 slots[usize::from(name)] = left.value(slots).wrapping_add(right.value(slots));
                 Flow::Next
@@ -147,15 +151,36 @@ fn read_input(kind: ValueType, host: &mut dyn Host) -> Result<i32, Fault> {
 
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        self.traps.begin_run(*fuel);
         loop {
             *fuel = self.fast_loop(*fuel, MAX_FAST_NESTED_OPS, host.output_buffer());
             let Some(&op) = self.program.ops.get(self.pc) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);
             }
+            if self.traps.stops_at(self.pc) {
+                return Ok(Yield::Trap);
+            }
             *fuel -= 1;
             self.execute(op, host)?;
         }
+    }
+
+    fn set_traps(&mut self, rules: &TrapRules, memory: &Budget) -> Result<(), Limit> {
+        let (Program { source, ops, .. }, spans) = (&self.program, Vec::from_iter(self.spans()));
+        let effect = |index: usize| match ops[index] {
+            Op::Assign(name, ..) | Op::Declare(name, _) | Op::Input(name, _) => {
+                OpEffect::Changes(DebugVariableId(name.into()))
+            }
+            _ => OpEffect::None,
+        };
+        let fast = (FastOp::SlowPath, |range| to_fast_op(&ops[range]));
+        self.traps.set(Traps::new(rules, (source, &spans), effect, fast, memory)?);
+        Ok(())
+    }
+
+    fn instruction_index(&self) -> usize {
+        self.pc
     }
 
     fn current_span(&self) -> Option<SourceSpan<'_>> {
@@ -168,15 +193,23 @@ impl Machine for Interpreter {
     }
 
     fn variables(&self) -> Vec<DebugVariable> {
-        let declared = self.program.types.iter().zip(self.slots).enumerate();
-        let variables = declared.filter_map(|(name, (kind, value))| {
-            let value = match (*kind)? {
-                ValueType::Boolean => DebugValue::Flag(value != 0),
-                ValueType::Integer => DebugValue::integer(value),
-                ValueType::Character => DebugValue::Text(char::from(value as u8).into()),
-            };
-            Some(DebugVariable::new(format!("v{name}"), value))
-        });
-        variables.collect()
+        let variable = |index| {
+            Some(DebugVariable::new(format!("v{index}"), self.value(DebugVariableId(index))?))
+        };
+        (0..self.program.types.len()).filter_map(variable).collect()
+    }
+
+    fn find_variable(&self, name: &str) -> Option<DebugVariableId> {
+        let index: u8 = name.strip_prefix('v')?.parse().ok()?;
+        self.program.types[usize::from(index)].map(|_| DebugVariableId(index.into()))
+    }
+
+    fn value(&self, DebugVariableId(index): DebugVariableId) -> Option<DebugValue> {
+        let value = self.slots[index];
+        Some(match self.program.types[index]? {
+            ValueType::Boolean => DebugValue::Flag(value != 0),
+            ValueType::Integer => DebugValue::integer(value),
+            ValueType::Character => DebugValue::Text(char::from(value as u8).into()),
+        })
     }
 }

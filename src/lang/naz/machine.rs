@@ -1,6 +1,7 @@
 //! The naz interpreter.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use super::appended_bodies::AppendedBodies;
 use super::compile::{Condition, Op, Program};
@@ -9,7 +10,11 @@ use super::register::RegisterValue;
 use crate::lang::call_stack::CallStack;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::ByteReader;
-use crate::lang::{Charge, DebugVariable, Fault, Host, LoadContext, Machine, OutputBuffer, Yield};
+use crate::lang::traps::{OpEffect, TrapState, Traps};
+use crate::lang::{
+    Budget, Charge, DebugValue, DebugVariable, DebugVariableId, Fault, Host, Limit, LoadContext,
+    Machine, OutputBuffer, TrapRules, Yield,
+};
 use crate::source::{Diagnostic, SourceSpan, Span, flag_or_setting};
 
 /// The size of the variable and function tables. naz needs 10, but with 256 a `u8` index needs no
@@ -20,9 +25,14 @@ const SLOTS: usize = 256;
 /// register, ten variables and a temporary), and each may have twice the capacity it needs.
 const MAX_NUMBER_COPIES: usize = 24;
 
+/// The ID of the register. A variable's ID is its digit.
+const REGISTER: DebugVariableId = DebugVariableId(10);
+
 pub struct Interpreter<N> {
     program: Program,
+    traps: TrapState<Op>,
     pc: usize,
+    extra_steps: u64,
     register: N,
     variables: [Option<N>; SLOTS],
     functions: [Option<u32>; SLOTS],
@@ -40,7 +50,9 @@ impl<N: RegisterValue> Interpreter<N> {
     pub fn new(program: Program, context: &LoadContext) -> Self {
         Self {
             program,
+            traps: TrapState::NONE,
             pc: 0,
+            extra_steps: 0,
             register: N::default(),
             variables: [const { None }; SLOTS],
             functions: [None; SLOTS],
@@ -58,9 +70,9 @@ impl<N: RegisterValue> Interpreter<N> {
     /// to the caller.
     #[inline(never)]
     fn fast_loop(&mut self, max_ops: i64, fuel: &mut i64, output: &mut OutputBuffer) -> bool {
-        let Self { program, pc, register, variables, functions, calls, .. } = self;
-        let mut extra_steps = 0;
-        let remaining = fast_loop(&program.ops, pc, max_ops, |op| {
+        let Self { program, traps, pc, register, variables, functions, calls, .. } = self;
+        let (mut extra_steps, mut returns) = (0, 0);
+        let remaining = fast_loop(traps.ops(&program.ops), pc, max_ops, |op| {
             match *op {
                 Op::Add(term) if register.mul_add(1, term.into()).is_ok() => {}
                 Op::Subtract(term) if register.mul_add(1, -i32::from(term)).is_ok() => {}
@@ -96,7 +108,7 @@ impl<N: RegisterValue> Interpreter<N> {
                     return Flow::Jump(start);
                 }
                 Op::Return if let Some(after_call) = calls.pop() => {
-                    extra_steps -= 1;
+                    returns += 1;
                     return Flow::Jump(after_call);
                 }
                 Op::Print(1) if let Some(byte) = register.to_i32().and_then(ascii) => {
@@ -113,8 +125,14 @@ impl<N: RegisterValue> Interpreter<N> {
             }
             Flow::Next
         });
-        *fuel -= max_ops - remaining + extra_steps;
+        *fuel -= max_ops - remaining - returns;
+        self.charge_extra_steps(extra_steps, fuel);
         remaining > 0
+    }
+
+    fn charge_extra_steps(&mut self, steps: u64, fuel: &mut i64) {
+        *fuel -= steps.cast_signed();
+        self.extra_steps += steps;
     }
 
     /// Executes an instruction that [`Self::fast_loop`] could not.
@@ -139,12 +157,12 @@ impl<N: RegisterValue> Interpreter<N> {
                 if self.register.cmp(value) == order {
                     next_pc = self.call(function)?;
                 }
-                *fuel -= 2;
+                self.charge_extra_steps(2, fuel);
             }
             Op::Declare { function, end } => {
                 self.declare(function, next_pc as u32, end)?;
                 next_pc = end as usize;
-                *fuel -= 1;
+                self.charge_extra_steps(1, fuel);
             }
             Op::Halt => {
                 let site = self.program.source.location(self.program.spans[self.pc]);
@@ -185,16 +203,19 @@ impl<N: RegisterValue> Interpreter<N> {
     fn call(&mut self, function: u8) -> Result<usize, Fault> {
         let start =
             self.functions[usize::from(function)].ok_or_else(|| undeclared_function(function))?;
-        if let Some(&Op::EndSegment(current)) = self.program.ops.get(self.pc + 1)
-            && !self.appended_bodies.has_more(current, self.calls.depth())
-        {
-            // This call ends the current function, and no redeclaration added code after it: a tail
-            // call.
+        if let Some(current) = self.function_ended_by_call() {
             self.appended_bodies.advance(current, self.calls.depth())?;
             return Ok(start as usize);
         }
         self.calls.push(self.pc)?;
         Ok(start as usize)
+    }
+
+    /// Returns the current function if the next instruction, a call, is its last, and no
+    /// redeclaration has added code after it. That makes it a tail call.
+    fn function_ended_by_call(&self) -> Option<u8> {
+        let &Op::EndSegment(current) = self.program.ops.get(self.pc + 1)? else { return None };
+        (!self.appended_bodies.has_more(current, self.calls.depth())).then_some(current)
     }
 
     /// Pops the current call and returns the index of the instruction after it.
@@ -267,6 +288,7 @@ fn next_character(host: &mut dyn Host) -> Result<Option<char>, Fault> {
 
 impl<N: RegisterValue> Machine for Interpreter<N> {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        self.traps.begin_run(*fuel);
         loop {
             let mut max_ops = (*fuel + 2) / 3;
             if N::IS_UNLIMITED {
@@ -278,6 +300,12 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
             let needs_slow_path = self.fast_loop(max_ops, fuel, host.output_buffer());
             match self.program.ops.get(self.pc) {
                 None => return Ok(Yield::Finished),
+                // A return is not a step, so the debugger cannot pause before it. With no fuel,
+                // `run` executes only the returns.
+                Some(_) if self.traps.stops_at(self.pc) => {
+                    let is_finished = self.run(host, &mut 0)? == Yield::Finished;
+                    return Ok(if is_finished { Yield::Finished } else { Yield::Trap });
+                }
                 Some(Op::Return) => self.pc = self.leave_function(),
                 Some(&Op::EndSegment(function)) => {
                     self.pc = match self.appended_bodies.advance(function, self.calls.depth())? {
@@ -295,6 +323,32 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
         }
     }
 
+    fn set_traps(&mut self, rules: &TrapRules, memory: &Budget) -> Result<(), Limit> {
+        use Op::*;
+        let Program { source, spans, ops, .. } = &self.program;
+        let effect = |index: usize| match ops[index] {
+            Add(_) | Subtract(_) | Multiply(_) | Divide(_) | Remainder(_) | Load(_) | Read(_) => {
+                OpEffect::Changes(REGISTER)
+            }
+            Store(variable) | Negate(variable) => {
+                OpEffect::Changes(DebugVariableId(variable.into()))
+            }
+            Return | EndSegment(_) => OpEffect::Returns,
+            _ => OpEffect::None,
+        };
+        let fast = (Halt, |range: Range<usize>| ops[range.start]);
+        self.traps.set(Traps::new(rules, (source, spans), effect, fast, memory)?);
+        Ok(())
+    }
+
+    fn extra_steps(&self) -> u64 {
+        self.extra_steps
+    }
+
+    fn instruction_index(&self) -> usize {
+        self.pc
+    }
+
     fn current_span(&self) -> Option<SourceSpan<'_>> {
         Some(SourceSpan { source: &self.program.source, span: *self.program.spans.get(self.pc)? })
     }
@@ -310,6 +364,28 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
         });
         let register = DebugVariable::new("register", self.register.debug_value());
         std::iter::once(register).chain(set).collect()
+    }
+
+    fn find_variable(&self, name: &str) -> Option<DebugVariableId> {
+        match *name.as_bytes() {
+            [b'v', digit @ b'0'..=b'9'] => Some(DebugVariableId((digit - b'0').into())),
+            _ => (name == "register").then_some(REGISTER),
+        }
+    }
+
+    fn value(&self, variable: DebugVariableId) -> Option<DebugValue> {
+        match variable {
+            REGISTER => Some(self.register.debug_value()),
+            DebugVariableId(digit) => self.variables[digit].as_ref().map(N::debug_value),
+        }
+    }
+
+    fn is_at_tail_call(&self) -> bool {
+        match self.program.ops.get(self.pc) {
+            Some(Op::Goto(_)) => true,
+            Some(Op::LastCall(_)) => self.function_ended_by_call().is_some(),
+            _ => false,
+        }
     }
 
     fn call_depth(&self) -> usize {

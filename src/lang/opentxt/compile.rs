@@ -9,6 +9,7 @@ use super::lints::lint;
 use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
 use super::template::{TemplateSegment, parse_template};
+use super::traps::TrapCache;
 use crate::lang::{Budget, Charge, Limit, LoadContext, MeteredVec};
 use crate::source::{
     Diagnostic, DiagnosticReport, Source, SourceSpan, Span, closest_match, quoted,
@@ -80,6 +81,7 @@ pub struct CompiledFile {
     pub slow_ops: MeteredVec<SlowOp>,
     pub texts: MeteredVec<Box<[u8]>>,
     pub labels: HashMap<Box<str>, OpIndex>,
+    pub trap_cache: TrapCache,
     overhead: Charge,
 }
 
@@ -107,6 +109,7 @@ pub fn compile(
         slow_ops: MeteredVec::new(memory),
         texts: MeteredVec::new(memory),
         labels: HashMap::new(),
+        trap_cache: TrapCache::default(),
         // Reserves memory for the source text and for the substrings that instructions copy.
         overhead: memory.charge(source.text().len() * 2)?,
     };

@@ -9,13 +9,15 @@ use super::file_name::TxtFileName;
 use super::operand::{Literal, Register, Registers};
 use super::syntax::{Comparison, WriteMode};
 use super::template::TemplateSegment;
+use super::traps::traps_file_switches;
 use crate::lang::decimal::Decimal;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::{ByteReader, is_whitespace};
+use crate::lang::traps::TrapState;
 use crate::lang::{
-    AccessPurpose, Budget, DebugValue, DebugVariable, Fault, Host, Limit, LoadContext, Machine,
-    MeteredVec, OutputBuffer, StdStream, Yield,
+    AccessPurpose, Budget, DebugValue, DebugVariable, DebugVariableId, Fault, Host, Limit,
+    LoadContext, Machine, MeteredVec, OutputBuffer, StdStream, TrapRules, Yield,
 };
 use crate::source::{Diagnostic, Source, SourceSpan, Span, quoted};
 
@@ -33,11 +35,16 @@ struct CallFrame {
 enum NextStep {
     Next,
     Goto(usize),
+    /// Continue at this index in the file that was just opened.
+    Enter(usize),
     Sleep(Duration),
 }
 
 pub struct Interpreter {
     compiled: Arc<CompiledFile>,
+    traps: TrapState<Op>,
+    /// Kept so that each file gets its traps when it is opened.
+    trap_rules: Option<Arc<TrapRules>>,
     pc: usize,
     registers: Registers,
     frames: MeteredVec<CallFrame>,
@@ -52,6 +59,8 @@ impl Interpreter {
     pub fn load(source: &Arc<Source>, context: &mut LoadContext) -> Result<Self, Fault> {
         Ok(Self {
             compiled: Arc::new(compile_main(source, context)?),
+            traps: TrapState::NONE,
+            trap_rules: None,
             pc: 0,
             registers: Registers::default(),
             frames: MeteredVec::new(&context.memory),
@@ -65,7 +74,7 @@ impl Interpreter {
     /// Executes arithmetic, jumps and printing until an instruction must allocate or call the host.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
-        let Self { compiled, pc, registers, tokens, first_token, .. } = self;
+        let Self { compiled, traps, pc, registers, tokens, first_token, .. } = self;
         macro_rules! calculate {
             ($register:ident . $operation:ident ($value:expr)) => {
                 registers[$register as usize] = registers[$register as usize].$operation($value)
@@ -78,7 +87,7 @@ impl Interpreter {
                 }
             };
         }
-        fast_loop(&compiled.ops, pc, fuel, |op| {
+        fast_loop(traps.ops(&compiled.ops), pc, fuel, |op| {
             match *op {
                 Op::Set(left, right) => registers[left as usize] = right.value(registers),
                 Op::AddLiteral(left, literal) => calculate!(left.wrapping_add(literal)),
@@ -254,7 +263,7 @@ impl Interpreter {
         self.compiled = compiled;
         self.first_token = self.tokens.len();
         self.registers[..4].fill(0);
-        Ok(NextStep::Goto(start))
+        Ok(NextStep::Enter(start))
     }
 
     fn return_to(&mut self, frame: CallFrame) {
@@ -263,6 +272,14 @@ impl Interpreter {
         self.registers[..4].copy_from_slice(&frame.registers);
         self.compiled = frame.compiled;
         self.pc = frame.call_site + 1;
+    }
+
+    /// Gives the file that execution has just switched to its traps. Returns whether the switch
+    /// itself is trapped.
+    fn load_traps(&mut self) -> Result<bool, Limit> {
+        let Some(rules) = &self.trap_rules else { return Ok(false) };
+        self.traps.set(self.compiled.traps(rules, &self.memory)?);
+        Ok(traps_file_switches(rules))
     }
 
     fn write(
@@ -296,26 +313,48 @@ impl Interpreter {
 
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        self.traps.begin_run(*fuel);
         loop {
             *fuel = self.fast_loop(*fuel, host.output_buffer());
             let Some(&op) = self.compiled.ops.get(self.pc) else {
                 let Some(frame) = self.frames.pop() else { return Ok(Yield::Finished) };
                 self.return_to(frame);
+                if self.load_traps()? && self.pc < self.compiled.ops.len() {
+                    return Ok(Yield::Trap);
+                }
                 continue;
             };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);
             }
+            if self.traps.stops_at(self.pc) {
+                return Ok(Yield::Trap);
+            }
             *fuel -= 1;
             match self.execute(op, host)? {
                 NextStep::Next => self.pc += 1,
                 NextStep::Goto(target) => self.pc = target,
+                NextStep::Enter(start) => {
+                    self.pc = start;
+                    if self.load_traps()? && self.pc < self.compiled.ops.len() {
+                        return Ok(Yield::Trap);
+                    }
+                }
                 NextStep::Sleep(time) => {
                     self.pc += 1;
                     return Ok(Yield::Sleep(time));
                 }
             }
         }
+    }
+
+    fn set_traps(&mut self, rules: &TrapRules, _: &Budget) -> Result<(), Limit> {
+        self.trap_rules = Some(rules.clone().into());
+        self.load_traps().map(drop)
+    }
+
+    fn instruction_index(&self) -> usize {
+        self.pc
     }
 
     fn current_span(&self) -> Option<SourceSpan<'_>> {
@@ -328,12 +367,25 @@ impl Machine for Interpreter {
         names.zip(values).map(|(name, value)| DebugVariable::new(name, value)).collect()
     }
 
+    fn find_variable(&self, name: &str) -> Option<DebugVariableId> {
+        Register::parse(name).map(|register| DebugVariableId(register as usize))
+    }
+
+    fn value(&self, DebugVariableId(index): DebugVariableId) -> Option<DebugValue> {
+        Some(DebugValue::integer(self.registers[index]))
+    }
+
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
         Box::new(self.compiled.spans.iter().copied())
     }
 
     fn call_depth(&self) -> usize {
         self.frames.len()
+    }
+
+    /// Counts each return address that a jump has pushed for `jmpt` as a call.
+    fn return_depth(&self) -> usize {
+        self.frames.len() + self.tokens.len()
     }
 
     fn call_site(&self, level: usize) -> Option<SourceSpan<'_>> {

@@ -14,6 +14,7 @@ mod syntax;
 mod template;
 #[cfg(test)]
 mod tests;
+mod traps;
 
 use super::Language;
 

@@ -52,7 +52,7 @@ pub fn to_fast_ops(ops: &[Op], memory: &Budget) -> Result<MeteredVec<FastOp>, Li
 }
 
 /// Returns the fast-path form of `ops[0]`, if it has one.
-fn to_fast_op(ops: &[Op]) -> Option<FastOp> {
+pub fn to_fast_op(ops: &[Op]) -> Option<FastOp> {
     use Op::*;
     Some(match *ops {
         [Math { operator, left, right, result }, ..] => {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use memchr::memmem::Finder;
 
 use super::ORIGINAL;
-use super::fast_path::{FAST_SLOTS, FastOp, FastSlots, SlotPair, to_fast_ops};
+use super::fast_path::{FAST_SLOTS, FastOp, FastSlots, SlotPair, to_fast_op, to_fast_ops};
 use super::line::Line;
 use super::lints::unset_warning;
 use super::number::{Number, Operator};
@@ -14,15 +14,20 @@ use super::parse::{Op, Program, Slot};
 use super::value::VariableValue;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::BYTE_ORDER_MARK;
+use crate::lang::traps::{OpEffect, TrapState, Traps};
 use crate::lang::{
-    Budget, DebugValue, DebugVariable, Fault, Host, Limit, LoadContext, Machine, MeteredVec,
-    OutputBuffer, Yield,
+    Budget, DebugValue, DebugVariable, DebugVariableId, Fault, Host, Limit, LoadContext, Machine,
+    MeteredVec, OutputBuffer, TrapRules, Yield,
 };
 use crate::source::{Diagnostic, SourceSpan, Span, quoted};
+
+/// The flags have the first [`DebugVariableId`]s, and the variables follow.
+const FLAG_NAMES: [&str; 2] = ["A", "B"];
 
 pub struct Interpreter {
     program: Arc<Program>,
     fast_ops: MeteredVec<FastOp>,
+    traps: TrapState<FastOp>,
     pc: usize,
     values: Vec<VariableValue>,
     flags: [bool; 2],
@@ -37,6 +42,7 @@ impl Interpreter {
             fast_ops: to_fast_ops(&program.ops, &context.memory)?,
             values: vec![VariableValue::Unset; program.variables.len().max(FAST_SLOTS)],
             program: Arc::new(program),
+            traps: TrapState::NONE,
             pc: 0,
             flags: [false; 2],
             is_original: context.options.dialect == Some(ORIGINAL),
@@ -51,7 +57,7 @@ impl Interpreter {
         use FastOp::*;
         let Some(values) = self.values.first_chunk_mut() else { return fuel };
         let flags = &mut self.flags;
-        fast_loop(&self.fast_ops, &mut self.pc, fuel, |op| match *op {
+        fast_loop(self.traps.ops(&self.fast_ops), &mut self.pc, fuel, |op| match *op {
             Add(operands, result) => fast_math(Operator::Add, operands, result, values),
             Subtract(operands, result) => fast_math(Operator::Subtract, operands, result, values),
             Multiply(operands, result) => fast_math(Operator::Multiply, operands, result, values),
@@ -224,12 +230,16 @@ fn fast_math(operator: Operator, operands: SlotPair, result: u8, values: &mut Fa
 
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        self.traps.begin_run(*fuel);
         let program = self.program.clone();
         loop {
             *fuel = self.fast_loop(*fuel, host.output_buffer());
             let Some(op) = program.ops.get(self.pc) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);
+            }
+            if self.traps.stops_at(self.pc) {
+                return Ok(Yield::Trap);
             }
             *fuel -= 1;
             let yielded = self.execute(op, host)?;
@@ -238,6 +248,25 @@ impl Machine for Interpreter {
                 return Ok(yielded);
             }
         }
+    }
+
+    fn set_traps(&mut self, rules: &TrapRules, memory: &Budget) -> Result<(), Limit> {
+        let Program { source, spans, ops, .. } = &*self.program;
+        let effect = |index: usize| match ops[index] {
+            Op::Compare(.., flag) | Op::ClearFlag(flag) => {
+                OpEffect::Changes(DebugVariableId(flag as usize))
+            }
+            ref op => op.result().map_or(OpEffect::None, |slot| {
+                OpEffect::Changes(DebugVariableId(FLAG_NAMES.len() + slot as usize))
+            }),
+        };
+        let fast = (FastOp::SlowPath, |range| to_fast_op(&ops[range]).unwrap_or(FastOp::SlowPath));
+        self.traps.set(Traps::new(rules, (source, spans), effect, fast, memory)?);
+        Ok(())
+    }
+
+    fn instruction_index(&self) -> usize {
+        self.pc
     }
 
     fn current_span(&self) -> Option<SourceSpan<'_>> {
@@ -257,8 +286,28 @@ impl Machine for Interpreter {
             .collect()
     }
 
+    /// Variable names ignore case, so `a` is the variable, and `A` is the flag unless the variable
+    /// is spelled that way too.
+    fn find_variable(&self, name: &str) -> Option<DebugVariableId> {
+        let names = || FLAG_NAMES.into_iter().chain(self.program.variables.iter().map(|it| &**it));
+        let last = |matches: &dyn Fn(&str) -> bool| {
+            names().enumerate().filter(|(_, other)| matches(other)).last()
+        };
+        let lower = name.to_lowercase();
+        let found = last(&|other| other == name).or_else(|| last(&|it| it.to_lowercase() == lower));
+        found.map(|(index, _)| DebugVariableId(index))
+    }
+
+    fn value(&self, DebugVariableId(index): DebugVariableId) -> Option<DebugValue> {
+        match index.checked_sub(FLAG_NAMES.len()).map(|slot| &self.values[slot]) {
+            None => Some(DebugValue::Flag(self.flags[index])),
+            Some(VariableValue::Unset) => None,
+            Some(value) => Some(value.with_text(DebugValue::text)),
+        }
+    }
+
     fn flags(&self) -> Vec<DebugVariable> {
-        let flags = ["A", "B"].into_iter().zip(self.flags);
+        let flags = FLAG_NAMES.into_iter().zip(self.flags);
         flags.map(|(name, is_set)| DebugVariable::new(name, DebugValue::Flag(is_set))).collect()
     }
 }

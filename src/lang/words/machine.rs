@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use super::passes::AssembledStatement;
 use super::scanner::is_word_character;
-use crate::lang::{AccessPurpose, Charge, DebugVariable, Fault, Host, Machine, MeteredVec, Yield};
+use crate::lang::{
+    AccessPurpose, Budget, Charge, DebugValue, DebugVariable, DebugVariableId, Fault, Host, Limit,
+    Machine, MeteredVec, StructuralTraps, TrapRules, Yield,
+};
 use crate::source::{Source, SourceLocation, SourceOrigin, SourceSpan, Span, quoted};
 
 /// Maps places in assembled code to the statements that they came from.
@@ -22,6 +25,14 @@ impl SourceMap {
 
     fn words_at(&self, code: Span) -> Option<SourceSpan<'_>> {
         Some(SourceSpan { source: &self.words, span: self.statement_at(code)?.words })
+    }
+
+    /// Whether the instruction at `span` in `code` is part of a statement, but not its first.
+    fn is_inside_statement(&self, code: &Source, span: Span) -> bool {
+        self.statement_at(span).is_some_and(|statement| {
+            let before = code.text().get(statement.code.start()..span.start());
+            !statement.is_raw && before.is_some_and(|before| !before.trim_start().is_empty())
+        })
     }
 }
 
@@ -61,16 +72,35 @@ impl Machine for MappedMachine {
         result
     }
 
+    fn set_traps(&mut self, rules: &TrapRules, memory: &Budget) -> Result<(), Limit> {
+        let in_words = (rules.breakpoints)(&self.map.words, &Vec::from_iter(self.spans()));
+        let (map, traps_inside) =
+            (self.map.clone(), rules.structure == StructuralTraps::InsideStatements);
+        let breakpoints = Arc::new(move |code: &Arc<Source>, spans: &[Span]| {
+            let is_trap = |&span: &Span| {
+                map.words_at(span).is_some_and(|words| in_words.contains(&words.span))
+                    || (traps_inside && map.is_inside_statement(code, span))
+            };
+            spans.iter().copied().filter(is_trap).collect()
+        });
+        self.inner.set_traps(&TrapRules { breakpoints, ..rules.clone() }, memory)
+    }
+
+    fn extra_steps(&self) -> u64 {
+        self.inner.extra_steps()
+    }
+
+    fn instruction_index(&self) -> usize {
+        self.inner.instruction_index()
+    }
+
     fn current_span(&self) -> Option<SourceSpan<'_>> {
         self.map.words_at(self.inner.current_span()?.span)
     }
 
     fn is_inside_statement(&self) -> bool {
-        let Some(SourceSpan { span, .. }) = self.inner.current_span() else { return false };
-        self.map.statement_at(span).is_some_and(|statement| {
-            let before = self.code.text().get(statement.code.start()..span.start());
-            !statement.is_raw && before.is_some_and(|before| !before.trim_start().is_empty())
-        })
+        let next = self.inner.current_span();
+        next.is_some_and(|next| self.map.is_inside_statement(&self.code, next.span))
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
@@ -85,6 +115,23 @@ impl Machine for MappedMachine {
             }
         }
         variables
+    }
+
+    fn find_variable(&self, name: &str) -> Option<DebugVariableId> {
+        let mut own_names = self.variable_names.iter().filter(|(_, given)| given == name);
+        // A name of the language's own counts only if the words have not renamed that variable.
+        let is_renamed = self.variable_names.iter().any(|(own, _)| own == name);
+        own_names
+            .find_map(|(own, _)| self.inner.find_variable(own))
+            .or_else(|| self.inner.find_variable(name).filter(|_| !is_renamed))
+    }
+
+    fn value(&self, variable: DebugVariableId) -> Option<DebugValue> {
+        self.inner.value(variable)
+    }
+
+    fn is_at_tail_call(&self) -> bool {
+        self.inner.is_at_tail_call()
     }
 
     fn call_depth(&self) -> usize {

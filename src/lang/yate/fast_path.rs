@@ -1,5 +1,7 @@
 //! Converts the instructions that are common in loops to forms that execute faster.
 
+use std::ops::Range;
+
 use super::ops::{Letter, Op, OpIndex, Operand, Program, Slot, Slots, StringOperand};
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
@@ -66,11 +68,14 @@ impl RangeTest {
 }
 
 pub fn to_fast_ops(program: &Program, memory: &Budget) -> Result<MeteredVec<FastOp>, Limit> {
-    MeteredVec::collect((0..program.ops.len()).map(|index| to_fast_op(program, index)), memory)
+    let end = program.ops.len();
+    MeteredVec::collect((0..end).map(|index| to_fast_op(program, index..end)), memory)
 }
 
-fn to_fast_op(program: &Program, index: usize) -> FastOp {
-    let next_jump = match program.ops.get(index + 1) {
+/// Returns the fast-path form of the first instruction in `range`.
+pub fn to_fast_op(program: &Program, range: Range<usize>) -> FastOp {
+    let index = range.start;
+    let next_jump = match program.ops[range].get(1) {
         Some(&Op::Goto(target)) => Some(target),
         _ => None,
     };

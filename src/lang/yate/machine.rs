@@ -1,6 +1,6 @@
 //! The YATE interpreter.
 
-use super::fast_path::{FastOp, to_fast_ops};
+use super::fast_path::{FastOp, to_fast_op, to_fast_ops};
 use super::files::{FileVar, FileVars};
 use super::heap::{HEAP_CELLS, Heap};
 use super::ops::{Array, Letter, Op, OpenTarget, Operand, Program, Slot, Slots, StringOperand};
@@ -9,18 +9,23 @@ use crate::lang::call_stack::CallStack;
 use crate::lang::decimal::Decimal;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::ByteReader;
+use crate::lang::traps::{OpEffect, TrapState, Traps};
 use crate::lang::{
-    AccessPurpose, Budget, DebugValue, DebugVariable, Fault, Host, Limit, Machine, MeteredVec,
-    OutputBuffer, Yield,
+    AccessPurpose, Budget, DebugValue, DebugVariable, DebugVariableId, Fault, Host, Limit, Machine,
+    MeteredVec, OutputBuffer, TrapRules, Yield,
 };
 use crate::source::{Diagnostic, SourceSpan, Span};
 
 /// The length of an array that `H` (number to text) allocates: enough for any `i64` in decimal.
 const NUMBER_CELLS: usize = 20;
 
+/// The [`DebugVariableId`] of array `la`. The other arrays follow, and a number's ID is its slot.
+const FIRST_ARRAY: usize = 256;
+
 pub struct Interpreter {
     program: Program,
     fast_ops: MeteredVec<FastOp>,
+    traps: TrapState<FastOp>,
     pc: usize,
     slots: Slots,
     heap: Heap,
@@ -35,6 +40,7 @@ impl Interpreter {
         Ok(Self {
             fast_ops: to_fast_ops(&program, memory)?,
             program,
+            traps: TrapState::NONE,
             pc: 0,
             slots: [0; _],
             heap: Heap::new(memory),
@@ -48,14 +54,14 @@ impl Interpreter {
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
-        let Self { program, fast_ops, pc, slots, files, calls, .. } = self;
+        let Self { program, fast_ops, traps, pc, slots, files, calls, .. } = self;
         macro_rules! calculate {
             ($slot:ident . $operation:ident ($value:expr)) => {{
                 slots[$slot.index()] = slots[$slot.index()].$operation($value);
                 Flow::Next
             }};
         }
-        fast_loop(fast_ops, pc, fuel, |op| match *op {
+        fast_loop(traps.ops(fast_ops), pc, fuel, |op| match *op {
             Set(slot, value) => {
                 slots[slot.index()] = value.value(slots);
                 Flow::Next
@@ -115,7 +121,7 @@ impl Interpreter {
         match op {
             Op::Divide(..) => return Err(Fault::division_by_zero()),
             Op::Jump { base, offset } => {
-                let position = self.value(offset).wrapping_add(base.into());
+                let position = self.number(offset).wrapping_add(base.into());
                 let target = self.program.jump_target(position);
                 return Ok(target.ok_or_else(|| invalid_jump(position))?.op as usize);
             }
@@ -134,13 +140,13 @@ impl Interpreter {
                 self.heap.store(array, &self.scratch, &self.slots)?;
             }
             Op::Stringify(number, array) => {
-                let text = Decimal::new(self.value(number));
+                let text = Decimal::new(self.number(number));
                 self.heap.allocate(array, NUMBER_CELLS, &mut self.slots)?;
                 self.heap.store(array, text.bytes(), &self.slots)?;
             }
             Op::Index(array, index, slot) => {
                 self.slots[slot.index()] =
-                    self.heap.element(array, self.value(index), &self.slots)?.into();
+                    self.heap.element(array, self.number(index), &self.slots)?.into();
             }
             Op::Address(array, slot) => {
                 self.slots[slot.index()] = self.heap.cell_range(array, &self.slots)?.start as i64
@@ -150,7 +156,9 @@ impl Interpreter {
             Op::Open(name, OpenTarget::Path(path)) => {
                 self.files.open(name, FileVar::file(self.program.text(path), host)?)
             }
-            Op::Read(count, name, array) => return self.read(self.value(count), name, array, host),
+            Op::Read(count, name, array) => {
+                return self.read(self.number(count), name, array, host);
+            }
             Op::ReadNumber(name, slot) => {
                 self.slots[slot.index()] = self.files.reader(name, host)?.read_integer()?
             }
@@ -161,17 +169,17 @@ impl Interpreter {
                 })?;
             }
             Op::WriteByte(name, number) => {
-                let value = self.value(number);
+                let value = self.number(number);
                 let not_a_byte =
                     |_| Diagnostic::error(format!("{value} is not a byte")).expected("0 to 255");
                 let at = self.program.source_span(self.pc);
                 self.files.write(name, &[value.try_into().map_err(not_a_byte)?], at, host)?;
             }
             Op::Colour(channels) => {
-                let [red, green, blue] = channels.map(|channel| self.value(channel).clamp(0, 255));
+                let [red, green, blue] = channels.map(|channel| self.number(channel).clamp(0, 255));
                 host.print(format!("\x1b[38;2;{red};{green};{blue}m").as_bytes())?;
             }
-            Op::Time(slot) => self.slots[slot.index()] = host.seconds_since_epoch(),
+            Op::Time(slot) => self.slots[slot.index()] = host.seconds_since_epoch()?,
             Op::Random(slot) => self.slots[slot.index()] = (host.random() % (1 << 24)) as i64,
             // `fast_loop` handles all other instructions.
             _ => {}
@@ -179,7 +187,7 @@ impl Interpreter {
         Ok(self.pc + 1)
     }
 
-    fn value(&self, operand: Operand) -> i64 {
+    fn number(&self, operand: Operand) -> i64 {
         operand.value(&self.slots)
     }
 
@@ -220,6 +228,34 @@ impl Interpreter {
     }
 }
 
+/// Returns the name and ID of each variable, pointer and array.
+fn all_variables() -> impl Iterator<Item = (String, DebugVariableId)> {
+    let slots = Letter::all().map(Slot::variable).chain(Letter::all().map(Slot::pointer));
+    let array =
+        |name| (Array::Named(name).to_string(), DebugVariableId(FIRST_ARRAY + name.index()));
+    slots
+        .map(|slot| (slot.to_string(), DebugVariableId(slot.index())))
+        .chain(Letter::all().map(array))
+}
+
+fn effect_of(op: Op) -> OpEffect {
+    use Op::*;
+    match op {
+        Set(slot, _) | Add(slot, _) | Subtract(slot, _) | Multiply(slot, _) | Divide(slot, _) => {
+            OpEffect::Changes(DebugVariableId(slot.index()))
+        }
+        Index(.., slot) | Address(_, slot) | ReadNumber(_, slot) | Time(slot) | Random(slot) => {
+            OpEffect::Changes(DebugVariableId(slot.index()))
+        }
+        Store(_, array) | Stringify(_, array) | Read(.., array) => match array {
+            Array::Named(name) => OpEffect::Changes(DebugVariableId(FIRST_ARRAY + name.index())),
+            Array::Heap(_) => OpEffect::ChangesFrom(DebugVariableId(FIRST_ARRAY)),
+        },
+        Return => OpEffect::Returns,
+        _ => OpEffect::None,
+    }
+}
+
 fn with_text<T>(
     text: StringOperand,
     program: &Program,
@@ -236,15 +272,31 @@ fn with_text<T>(
 
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        self.traps.begin_run(*fuel);
         loop {
             *fuel = self.fast_loop(*fuel, host.output_buffer());
             let Some(&op) = self.program.ops.get(self.pc) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);
             }
+            if self.traps.stops_at(self.pc) {
+                return Ok(Yield::Trap);
+            }
             *fuel -= 1;
             self.pc = self.execute(op, host)?;
         }
+    }
+
+    fn set_traps(&mut self, rules: &TrapRules, memory: &Budget) -> Result<(), Limit> {
+        let program @ Program { source, spans, ops, .. } = &self.program;
+        let fast = (FastOp::SlowPath, |range| to_fast_op(program, range));
+        let effect = |index: usize| effect_of(ops[index]);
+        self.traps.set(Traps::new(rules, (source, spans), effect, fast, memory)?);
+        Ok(())
+    }
+
+    fn instruction_index(&self) -> usize {
+        self.pc
     }
 
     fn current_span(&self) -> Option<SourceSpan<'_>> {
@@ -266,6 +318,17 @@ impl Machine for Interpreter {
             Some(DebugVariable::new(Array::Named(name), DebugValue::text(bytes)))
         });
         numbers.chain(arrays).collect()
+    }
+
+    fn find_variable(&self, name: &str) -> Option<DebugVariableId> {
+        all_variables().find(|(other, _)| other.eq_ignore_ascii_case(name)).map(|(_, id)| id)
+    }
+
+    fn value(&self, DebugVariableId(index): DebugVariableId) -> Option<DebugValue> {
+        match index.checked_sub(FIRST_ARRAY) {
+            None => Some(DebugValue::integer(self.slots[index])),
+            Some(array) => self.heap.stored_bytes(Letter::all().nth(array)?).map(DebugValue::text),
+        }
     }
 
     fn call_depth(&self) -> usize {

@@ -11,7 +11,7 @@ use crate::planner::scheduler::SchedulerDecision;
 use crate::planner::tree::is_detached;
 use crate::planner::write_policy::{AllowReason, WritePermission};
 use crate::planner::{Action, ProgramId, RejectReason, RejectedRun, RunId, Trigger};
-use crate::run::{ControlCommand, HaltReason};
+use crate::run::{ControlCommand, HaltReason, Motion};
 
 impl Lifecycle {
     /// Returns the program's run for a user's request. Creates a new run if there is none, or if
@@ -108,8 +108,10 @@ impl Lifecycle {
             return self.stop(id);
         }
         let record = self.tree.program_mut(id)?;
-        command.update_breakpoints(&mut record.breakpoints);
-        let pauses = matches!(command, ControlCommand::Pause | ControlCommand::Step(_));
+        if let ControlCommand::Edit(edit) = &command {
+            edit.apply_to(&mut record.breakpoints);
+        }
+        let pauses = matches!(command, ControlCommand::Move(motion) if motion != Motion::Continue);
         let run = match record.state {
             ProgramState::Queued(_) | ProgramState::Running(_) => self.request_run(id, None)?,
             _ if pauses => self.launch(id, Trigger::Ctl, AllowReason::Requested)?,

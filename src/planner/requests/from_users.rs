@@ -1,6 +1,5 @@
 //! The requests that the daemon sends to the planner when a user accesses `out/`.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -10,7 +9,7 @@ use crate::disk::CompareBy;
 use crate::planner::lifecycle::Lifecycle;
 use crate::planner::tree::ProgramTree;
 use crate::planner::{DiskQuery, ProgramId, QueryResult, RunId};
-use crate::run::{Breakpoint, ControlCommand};
+use crate::run::{Breakpoints, ControlCommand};
 
 /// Replies with the run whose output is up to date. Starts a run if there is none.
 #[derive(Debug)]
@@ -116,7 +115,7 @@ impl Request for GetProgramId {
 pub struct GetBreakpoints(pub ProgramPath);
 
 impl Request for GetBreakpoints {
-    type Reply = BTreeSet<Breakpoint>;
+    type Reply = Breakpoints;
 
     fn subject(&self) -> RequestSubject<'_> {
         RequestSubject::Program(&self.0)

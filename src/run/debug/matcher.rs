@@ -1,91 +1,172 @@
-//! Detects when execution reaches a breakpoint.
+//! Detects when execution reaches a breakpoint or changes a watched variable.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
-use super::breakpoint::{Breakpoint, FileKey};
-use crate::lang::Machine;
+use parking_lot::Mutex;
+
+use super::breakpoint::{Breakpoint, Breakpoints, real_path};
+use super::condition::Condition;
+use crate::lang::{DebugValue, DebugVariableId, Machine, StructuralTraps, TrapRules};
+use crate::run::{Job, PauseCause, VariableChange};
 use crate::source::{Source, SourceSpan, Span};
 
-/// The lines and instructions that the breakpoints resolve to in one version of one file.
-#[derive(Default)]
-struct ResolvedBreakpoints {
-    source: Weak<Source>,
-    lines: HashSet<u64>,
-    instructions: HashSet<Span>,
+/// Where a breakpoint pauses in one version of one file.
+#[derive(Clone, Copy)]
+enum BreakpointTarget {
+    Line(u64),
+    Instruction(Span),
 }
 
-struct StepLocation {
-    source: Weak<Source>,
-    line: u64,
-    span: Span,
+impl BreakpointTarget {
+    fn covers(self, instruction: SourceSpan) -> bool {
+        match self {
+            Self::Line(line) => instruction.line() == line,
+            Self::Instruction(span) => instruction.span == span,
+        }
+    }
+}
+
+type ResolvedBreakpoints = Vec<(BreakpointTarget, Option<Condition>)>;
+
+/// A program's breakpoints, with what is needed to tell which files they are in.
+struct ProgramBreakpoints {
+    breakpoints: Breakpoints,
+    job: Job,
+    entry_name: String,
+    /// A cache of [`real_path`].
+    real_paths: Mutex<BTreeMap<String, PathBuf>>,
+}
+
+impl ProgramBreakpoints {
+    fn resolve(&self, source: &Arc<Source>, spans: &[Span]) -> ResolvedBreakpoints {
+        let real = |name: &str| {
+            let mut paths = self.real_paths.lock();
+            paths.entry(name.into()).or_insert_with(|| real_path(&self.job, name)).clone()
+        };
+        let resolved = self.breakpoints.iter().filter_map(|breakpoint| {
+            let Breakpoint::At(place, condition) = breakpoint else { return None };
+            let file = place.file.as_ref().unwrap_or(&self.entry_name);
+            let is_in_source = file == source.name() || real(file) == real(source.name());
+            let span = is_in_source.then(|| place.resolve(source, spans))??;
+            let target = match place.column {
+                Some(_) => BreakpointTarget::Instruction(span),
+                None => BreakpointTarget::Line(SourceSpan { source, span }.line()),
+            };
+            Some((target, condition.clone()))
+        });
+        resolved.collect()
+    }
+}
+
+struct WatchedVariable {
+    name: String,
+    id: DebugVariableId,
+    value: Option<DebugValue>,
 }
 
 #[derive(Default)]
 pub struct BreakpointMatcher {
-    prefix: String,
-    entry_name: String,
-    breakpoints: BTreeSet<Breakpoint>,
-    /// The lines and instructions to stop at in each file, keyed by file name.
-    resolved: HashMap<String, ResolvedBreakpoints>,
-    previous: Option<StepLocation>,
+    /// `None` if there are no breakpoints or watches.
+    program: Option<Arc<ProgramBreakpoints>>,
+    /// The breakpoints in the latest version of each file, keyed by file name.
+    resolved: BTreeMap<String, (Weak<Source>, ResolvedBreakpoints)>,
+    watches: Vec<WatchedVariable>,
+    /// The variable of each condition, keyed by name.
+    variables: BTreeMap<String, Option<DebugVariableId>>,
+    /// The instruction of the last call to `check`.
+    previous: Option<(Weak<Source>, Span)>,
 }
 
 impl BreakpointMatcher {
-    pub fn new(entry_name: &str, prefix: &str) -> Self {
-        Self { prefix: prefix.into(), entry_name: entry_name.into(), ..Self::default() }
-    }
-
-    /// Whether the next instruction is at a breakpoint. Call this once before each step.
-    pub fn is_hit(&mut self, breakpoints: &BTreeSet<Breakpoint>, machine: &dyn Machine) -> bool {
-        if *breakpoints != self.breakpoints {
-            self.breakpoints.clone_from(breakpoints);
-            self.resolved.clear();
-        }
-        let Some(current) = machine.current_span() else { return false };
-        let (source, line, span) = (current.source, current.line(), current.span);
-        let step = StepLocation { source: Arc::downgrade(source), line, span };
-        let continues_line = self.previous.replace(step).is_some_and(|previous| {
-            is_same_source(&previous.source, source)
-                && previous.line == line
-                && previous.span.start() < span.start()
-        });
-        let resolved = self.resolved_for(source, machine);
-        resolved.instructions.contains(&span) || (resolved.lines.contains(&line) && !continues_line)
-    }
-
-    fn resolved_for(
+    /// Replaces the breakpoints. Returns false if they are the same as before.
+    pub fn set(
         &mut self,
-        source: &Arc<Source>,
+        breakpoints: &Breakpoints,
+        (job, entry): (&Job, &Source),
         machine: &dyn Machine,
-    ) -> &ResolvedBreakpoints {
-        let cached = self.resolved.get(source.name());
-        if !cached.is_some_and(|cached| is_same_source(&cached.source, source)) {
-            self.resolved.insert(source.name().into(), self.resolve(source, machine));
+    ) -> bool {
+        if self.program.as_ref().map_or(breakpoints.is_empty(), |it| it.breakpoints == *breakpoints)
+        {
+            return false;
         }
-        &self.resolved[source.name()]
-    }
-
-    fn resolve(&self, source: &Arc<Source>, machine: &dyn Machine) -> ResolvedBreakpoints {
-        let key = |name: &str| FileKey::new(name, &self.prefix);
-        let mut resolved = ResolvedBreakpoints {
-            source: Arc::downgrade(source),
-            ..ResolvedBreakpoints::default()
-        };
-        for breakpoint in &self.breakpoints {
-            if key(breakpoint.file.as_ref().unwrap_or(&self.entry_name)) == key(source.name())
-                && let Some(span) = breakpoint.resolve(source, machine)
-            {
-                match breakpoint.column {
-                    Some(_) => resolved.instructions.insert(span),
-                    None => resolved.lines.insert(SourceSpan { source, span }.line()),
-                };
+        *self = Self { previous: self.previous.take(), ..Self::default() };
+        for breakpoint in breakpoints {
+            match breakpoint {
+                Breakpoint::Watch(name) if let Some(id) = machine.find_variable(name) => {
+                    let value = machine.value(id);
+                    self.watches.push(WatchedVariable { name: name.clone(), id, value });
+                }
+                Breakpoint::At(_, Some(Condition { variable, .. })) => {
+                    self.variables.insert(variable.clone(), machine.find_variable(variable));
+                }
+                _ => {}
             }
         }
-        resolved
+        self.program = (!breakpoints.is_empty()).then(|| {
+            let (breakpoints, job, entry_name) =
+                (breakpoints.clone(), job.clone(), entry.name().into());
+            ProgramBreakpoints { breakpoints, job, entry_name, real_paths: Mutex::default() }.into()
+        });
+        true
     }
-}
 
-fn is_same_source(cached: &Weak<Source>, source: &Arc<Source>) -> bool {
-    cached.as_ptr() == Arc::as_ptr(source)
+    /// Returns the rules under which a machine stops wherever [`Self::check`] could find a hit.
+    pub fn trap_rules(&self, structure: StructuralTraps) -> TrapRules {
+        let program = self.program.clone();
+        let breakpoints = Arc::new(move |source: &Arc<Source>, spans: &[Span]| {
+            let resolved = program.iter().flat_map(|program| program.resolve(source, spans));
+            let covered = |(target, _): (BreakpointTarget, _)| {
+                spans
+                    .iter()
+                    .copied()
+                    .filter(move |&span| target.covers(SourceSpan { source, span }))
+            };
+            resolved.flat_map(covered).collect()
+        });
+        let variables = self.watches.iter().map(|watch| watch.id).collect();
+        TrapRules { breakpoints, variables, structure }
+    }
+
+    /// Looks for a hit before the instruction `next`. Call this once at each step where the machine
+    /// has stopped.
+    pub fn check(&mut self, next: SourceSpan, machine: &dyn Machine) -> Option<PauseCause> {
+        let previous = self.previous.replace((Arc::downgrade(next.source), next.span));
+        let program = self.program.as_ref()?;
+        let mut changes = Vec::new();
+        for WatchedVariable { name, id, value } in &mut self.watches {
+            let current = machine.value(*id);
+            if current != *value {
+                let old = std::mem::replace(value, current.clone());
+                changes.push(VariableChange { name: name.clone(), old, new: current });
+            }
+        }
+        if !changes.is_empty() {
+            return Some(PauseCause::Watch(changes));
+        }
+
+        let is_current = |source: &Weak<Source>| source.as_ptr() == Arc::as_ptr(next.source);
+        let name = next.source.name();
+        if !self.resolved.get(name).is_some_and(|(source, _)| is_current(source)) {
+            let resolved = program.resolve(next.source, &Vec::from_iter(machine.spans()));
+            self.resolved.insert(name.into(), (Arc::downgrade(next.source), resolved));
+        }
+        let is_hit = |(target, condition): &(BreakpointTarget, Option<Condition>)| {
+            // A breakpoint on a line is not hit again while execution moves along that line.
+            let continues_line = |(source, span): &(Weak<Source>, Span)| {
+                is_current(source)
+                    && span.start() < next.span.start()
+                    && target.covers(SourceSpan { span: *span, ..next })
+            };
+            let holds = |condition: &Condition| {
+                let value = self.variables[&condition.variable].and_then(|id| machine.value(id));
+                value.is_some_and(|value| condition.holds_for(&value))
+            };
+            target.covers(next)
+                && !previous.as_ref().is_some_and(continues_line)
+                && condition.as_ref().is_none_or(holds)
+        };
+        self.resolved[name].1.iter().any(is_hit).then_some(PauseCause::Breakpoint)
+    }
 }

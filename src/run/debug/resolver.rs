@@ -1,13 +1,13 @@
 //! Resolves breakpoints against a program's current files, without running it.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::breakpoint::{Breakpoint, FileKey};
-use crate::lang::opentxt::{self, TxtFileName};
-use crate::lang::{Budget, Language, Machine};
+use super::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints, Place, real_path};
+use crate::lang::{Budget, Language, Machine, opentxt};
 use crate::run::{Instruction, Job, JobOptions, ProgramOrigin, inspect};
-use crate::source::{Source, SourceSpan};
+use crate::source::{Source, SourceSpan, printable, quoted};
 
 struct ParsedFile {
     language: &'static Language,
@@ -27,49 +27,69 @@ impl<'a> BreakpointResolver<'a> {
         Self { entry: load(job, &shared_memory), job, shared_memory }
     }
 
-    /// Describes the instruction that each breakpoint resolves to. Loads each file only once.
+    /// Describes what each breakpoint resolves to. Loads each file only once.
     pub fn describe<'b>(
         &self,
         breakpoints: impl IntoIterator<Item = &'b Breakpoint>,
     ) -> Vec<String> {
         let mut by_file = BTreeMap::<_, Vec<_>>::new();
         for breakpoint in breakpoints {
-            by_file.entry(self.other_file(breakpoint)).or_default().push(breakpoint);
+            let file = match breakpoint {
+                Breakpoint::At(place, _) => self.other_file(place),
+                Breakpoint::Watch(_) => None,
+            };
+            by_file.entry(file).or_default().push(breakpoint);
         }
         let mut lines = Vec::new();
         for (file, breakpoints) in by_file {
             self.with_parsed(file, |parsed| {
-                lines.extend(breakpoints.into_iter().map(|breakpoint| describe(breakpoint, parsed)))
+                lines.extend(breakpoints.into_iter().map(|it| match resolve(it, parsed) {
+                    Ok(result) => format!("{it} is {result}"),
+                    Err(reason) => format!("{it} is kept for later: {reason}"),
+                }))
             });
         }
         lines
     }
 
-    pub fn source(&self, breakpoint: &Breakpoint) -> Option<Arc<Source>> {
-        self.with_parsed(self.other_file(breakpoint), |parsed| Some(parsed?.source.clone()))
+    pub(super) fn source(&self, place: &Place) -> Option<Arc<Source>> {
+        self.with_parsed(self.other_file(place), |parsed| Some(parsed?.source.clone()))
     }
 
-    fn other_file(&self, breakpoint: &Breakpoint) -> Option<FileKey> {
-        let key = |name| FileKey::new(name, &self.job.prefix);
-        let entry = self.entry.as_ref().map(|entry| key(entry.source.name()));
-        breakpoint.file.as_deref().map(key).filter(|file| Some(file) != entry.as_ref())
+    fn other_file(&self, place: &Place) -> Option<PathBuf> {
+        let file = real_path(self.job, place.file.as_ref()?);
+        let entry = self.entry.as_ref().map(|entry| real_path(self.job, entry.source.name()));
+        (Some(&file) != entry.as_ref()).then_some(file)
     }
 
-    fn with_parsed<T>(&self, file: Option<FileKey>, f: impl FnOnce(Option<&ParsedFile>) -> T) -> T {
+    fn with_parsed<T>(&self, file: Option<PathBuf>, f: impl FnOnce(Option<&ParsedFile>) -> T) -> T {
         match file {
             None => f(self.entry.as_ref()),
-            Some(file) => f(self.open(&file).as_ref()),
+            Some(file) => f(self.open(file).as_ref()),
         }
     }
 
-    fn open(&self, file: &FileKey) -> Option<ParsedFile> {
-        let exists = |name: &String| self.job.find_file(name).is_some();
+    fn open(&self, file: PathBuf) -> Option<ParsedFile> {
         let language =
             Some(self.entry.as_ref()?.language).filter(|&entry| *entry == opentxt::LANGUAGE)?;
-        let file = TxtFileName::new(file.0.to_str()?);
-        let origin = ProgramOrigin::File(file.case_variants().find(exists)?.into());
         let options = JobOptions { language: Some(language), ..self.job.options };
+        let origin = ProgramOrigin::File(file.into());
         load(&Job { origin, options, ..self.job.clone() }, &self.shared_memory)
+    }
+}
+
+impl BreakpointEdit {
+    /// Returns a message if this is a `delete` that matches none of `breakpoints`.
+    pub fn missing_target(&self, breakpoints: &Breakpoints) -> Option<String> {
+        let missing = match self {
+            _ if breakpoints.iter().any(|breakpoint| self.removes(breakpoint)) => return None,
+            Self::DeleteAt(place) => format!("breakpoint {place}"),
+            Self::DeleteWatch(variable) => format!("watch {}", printable(variable)),
+            _ => return None,
+        };
+        let existing = Vec::from_iter(breakpoints.iter().map(Breakpoint::to_string)).join(", ");
+        let only = if existing.is_empty() { "" } else { ", only " };
+        Some(format!("there is no {missing}{only}{existing}"))
     }
 }
 
@@ -82,19 +102,21 @@ fn load(job: &Job, shared_memory: &Option<Budget>) -> Option<ParsedFile> {
     found.map(|(language, source)| ParsedFile { language, source, machine })
 }
 
-fn describe(breakpoint: &Breakpoint, parsed: Option<&ParsedFile>) -> String {
-    let reason = match parsed {
-        None => "the program has no such file",
-        Some(ParsedFile { machine: None, .. }) => "the program has errors",
-        Some(ParsedFile { source, machine: Some(machine), .. }) => {
-            match breakpoint.resolve(source, &**machine) {
-                Some(span) => {
-                    let instruction = Instruction::at(SourceSpan { source, span });
-                    return format!("breakpoint {breakpoint} is at {instruction}");
-                }
-                None => "no instruction is there or after it",
-            }
-        }
+/// Says where the breakpoint is, or why it cannot be hit at present.
+fn resolve(breakpoint: &Breakpoint, parsed: Option<&ParsedFile>) -> Result<String, String> {
+    let ParsedFile { source, machine, .. } = parsed.ok_or("the program has no such file")?;
+    let machine = machine.as_deref().ok_or("the program has errors")?;
+    let find_variable = |name: &str| {
+        let missing = || format!("the program has no variable {}", quoted(name));
+        machine.find_variable(name).ok_or_else(missing)
     };
-    format!("breakpoint {breakpoint} is kept for later: {reason}")
+    match breakpoint {
+        Breakpoint::Watch(variable) => find_variable(variable).map(|_| "set".into()),
+        Breakpoint::At(place, condition) => {
+            condition.as_ref().map(|it| find_variable(&it.variable)).transpose()?;
+            let span = place.resolve(source, &Vec::from_iter(machine.spans()));
+            let span = span.ok_or("no instruction is there or after it")?;
+            Ok(format!("at {}", Instruction::at(SourceSpan { source, span })))
+        }
+    }
 }

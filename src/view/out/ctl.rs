@@ -1,9 +1,11 @@
 //! An open `out/ctl`.
 //!
 //! A line may arrive in several writes, and needs no newline. So it is applied as soon as it parses
-//! as a command, and corrected if the next write extends it, as from `step` to `step 5`.
+//! as a command, and corrected if the next write extends it, as from `step` to `step 5`. A command
+//! that could not be corrected waits for its newline, or for the file to be closed.
 
-use std::sync::OnceLock;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use rustix::io::Errno;
@@ -11,9 +13,13 @@ use rustix::io::Errno;
 use super::stdin::ControlledProgram;
 use crate::catalog::ProgramPath;
 use crate::daemon::{CtlLine, Daemon};
-use crate::run::ControlCommand::{Break, Delete, Step};
-use crate::source::quoted;
-use crate::view::{Caller, Error, Handle, Result, WriteRequest, WriteResponse, read_at};
+use crate::run::BreakpointEdit::{Add, Remove};
+use crate::run::ControlCommand::{Edit, Move};
+use crate::run::DebugCommand::Control;
+use crate::run::Motion::Step;
+use crate::view::{
+    Caller, Error, Handle, MountControl, Result, WriteRequest, WriteResponse, read_at,
+};
 
 const MAX_LINE_LEN: usize = 8 << 10;
 
@@ -28,12 +34,13 @@ struct PartialLine {
     bytes: Vec<u8>,
     /// The command that these bytes parsed as, and that has therefore been executed already.
     applied: Option<CtlLine>,
-    /// Whether the bytes are the start of a command, but do not parse yet.
+    /// Whether the bytes are the start of a command, but cannot be applied yet.
     is_pending: bool,
 }
 
 pub(super) struct CtlHandle {
     target: ControlledProgram,
+    mount: Arc<dyn MountControl>,
     opener: Caller,
     /// The file's contents, cached so that successive reads see the same text.
     text: OnceLock<String>,
@@ -41,8 +48,41 @@ pub(super) struct CtlHandle {
 }
 
 impl CtlHandle {
-    pub fn new(target: ControlledProgram, opener: Caller) -> Self {
-        Self { target, opener, text: OnceLock::new(), partial: Mutex::default() }
+    pub fn new(target: ControlledProgram, mount: Arc<dyn MountControl>, opener: Caller) -> Self {
+        Self { target, mount, opener, text: OnceLock::new(), partial: Mutex::default() }
+    }
+
+    /// Parses a line. The reason for a refusal goes to `out/log`, and to the daemon's log.
+    fn parse(&self, program: &ProgramPath, line: &[u8]) -> Result<CtlLine> {
+        let daemon = &self.target.backing.daemon;
+        let relative = |path: &Path| {
+            let roots = [self.mount.mountpoint(), daemon.location()];
+            roots
+                .iter()
+                .find_map(|root| Some(path.strip_prefix(root.join(&program.folder)).ok()?.into()))
+        };
+        match String::from_utf8_lossy(line).parse() {
+            Ok(CtlLine::Debug(command)) => Ok(CtlLine::Debug(command.with_relative_path(relative))),
+            Ok(line) => Ok(line),
+            Err(reason) => {
+                let cause = format!("out/ctl refused a line: {reason}");
+                daemon.program_io(program).log.headings([&*cause]);
+                Err(Error::with_cause(Errno::INVAL, cause))
+            }
+        }
+    }
+
+    /// Applies the last line if it is still waiting for its newline.
+    fn apply_pending(&self) -> Result<()> {
+        let mut partial = self.partial.lock();
+        if partial.is_pending && !partial.bytes.trim_ascii().is_empty() {
+            let program = self.target.program_path()?;
+            let line = self.parse(&program, &partial.bytes)?;
+            let requests = remaining_commands(partial.applied.take(), line);
+            self.target.backing.daemon.apply_ctl(&program, requests);
+            *partial = PartialLine::default();
+        }
+        Ok(())
     }
 }
 
@@ -58,8 +98,8 @@ impl Handle for CtlHandle {
         daemon.sync_events();
         let (program, mut partial) = (self.target.program_path()?, self.partial.lock());
         let PartialLine { mut bytes, mut applied, is_pending } = std::mem::take(&mut *partial);
-        let first = write.bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
-        if !is_pending && parse(first).is_ok() {
+        let first = write.bytes.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        if !is_pending && is_ready(first) {
             (bytes, applied) = (Vec::new(), None);
         }
         bytes.extend(write.bytes);
@@ -67,64 +107,45 @@ impl Handle for CtlHandle {
         let (mut requests, mut rest) = (Vec::new(), PartialLine::default());
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
             let (earlier, is_complete) = (applied.take(), line.ends_with(b"\n"));
-            let (applied, is_pending) = match parse(line) {
-                Ok(request) => {
-                    let is_undoable =
-                        !is_complete && !is_known_breakpoint(daemon, &program, &request);
-                    requests.extend(remaining_commands(earlier, request.clone()));
-                    (is_undoable.then_some(request), false)
-                }
-                Err(_) if is_complete && line.trim_ascii().is_empty() => continue,
-                Err(_) if !is_complete && may_become_command(line) => (earlier, true),
-                Err(error) => return Err(error),
+            let (applied, is_pending) = if is_complete && line.trim_ascii().is_empty() {
+                continue;
+            } else if !is_complete && !is_ready(line) && may_become_command(line) {
+                (earlier, true)
+            } else {
+                let request = self.parse(&program, line)?;
+                let is_undoable = !is_complete && !is_known_breakpoint(daemon, &program, &request);
+                requests.extend(remaining_commands(earlier, request.clone()));
+                (is_undoable.then_some(request), false)
             };
             if !is_complete {
                 rest = PartialLine { bytes: line.into(), applied, is_pending };
             }
         }
         *partial = rest;
-
-        let breakpoints = requests.iter().filter_map(|request| match request {
-            CtlLine::Command(Break(breakpoint)) => Some(breakpoint.clone()),
-            _ => None,
-        });
-        daemon.log_breakpoints(&program, &breakpoints.collect());
-        let pending_run =
-            requests.into_iter().fold(None, |_, request| daemon.apply_ctl(&program, request));
-        Ok(WriteResponse { pending_run, ..write.accept_all() })
+        Ok(WriteResponse {
+            pending_run: daemon.apply_ctl(&program, requests),
+            ..write.accept_all()
+        })
     }
 
-    /// Fails a `close` by the thread that opened the file if the last command is incomplete. Other
-    /// threads' closes succeed, and no `close` ends the current line, because a shell closes a copy
-    /// of the descriptor after each command, and a later command may write the rest of the line.
+    /// A `close` by the thread that opened the file applies the last command, or fails if that is
+    /// incomplete. Other threads' closes do nothing, because a shell closes a copy of the descriptor
+    /// after each command, and a later command may write the rest of the line.
     fn flush(&self, caller: Caller) -> Result<()> {
-        let partial = self.partial.lock();
-        let is_truncated = caller == self.opener && partial.is_pending && !partial.is_blank();
-        if is_truncated { Err(Errno::INVAL.into()) } else { Ok(()) }
+        if caller == self.opener { self.apply_pending() } else { Ok(()) }
     }
 
     fn release(&self) {
-        let partial = self.partial.lock();
-        if !partial.is_blank()
-            && let Err(Error { cause: Some(cause), .. }) = parse(&partial.bytes)
-        {
+        if let Err(Error { cause: Some(cause), .. }) = self.apply_pending() {
             self.target.backing.daemon.log.write(&cause);
         }
     }
 }
 
-impl PartialLine {
-    fn is_blank(&self) -> bool {
-        self.bytes.trim_ascii().is_empty()
-    }
-}
-
-fn parse(line: &[u8]) -> Result<CtlLine> {
-    let line = String::from_utf8_lossy(line.trim_ascii_end());
-    line.parse().map_err(|()| {
-        let cause = format!("out/ctl takes {}, and not {}", CtlLine::KNOWN, quoted(&line));
-        Error::with_cause(Errno::INVAL, cause)
-    })
+/// Whether `line` is a command that can be applied now.
+fn is_ready(line: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(line);
+    text.parse::<CtlLine>().is_ok() && (line.ends_with(b"\n") || CtlLine::needs_no_newline(&text))
 }
 
 fn may_become_command(line: &[u8]) -> bool {
@@ -132,18 +153,21 @@ fn may_become_command(line: &[u8]) -> bool {
 }
 
 fn is_known_breakpoint(daemon: &Daemon, program: &ProgramPath, request: &CtlLine) -> bool {
-    matches!(request, CtlLine::Command(Break(new)) if daemon.breakpoints(program).contains(new))
+    let CtlLine::Debug(Control(Edit(Add(new)))) = request else { return false };
+    daemon.breakpoints(program).contains(new)
 }
 
 /// Returns the commands that complete `line`, whose first part was already executed as `earlier`.
 fn remaining_commands(earlier: Option<CtlLine>, line: CtlLine) -> Vec<CtlLine> {
-    use CtlLine::Command;
+    use CtlLine::Debug;
     match (earlier, line) {
         (Some(earlier), line) if earlier == line => Vec::new(),
-        (Some(Command(Step(done))), Command(Step(count))) => {
-            vec![Command(Step(count.saturating_sub(done)))]
+        (Some(Debug(Control(Move(Step(done))))), Debug(Control(Move(Step(count))))) => {
+            vec![Debug(Control(Move(Step(count.saturating_sub(done)))))]
         }
-        (Some(Command(Break(breakpoint))), line) => vec![Command(Delete(breakpoint)), line],
+        (Some(Debug(Control(Edit(Add(breakpoint))))), line) => {
+            vec![Debug(Control(Edit(Remove(breakpoint)))), line]
+        }
         (_, line) => vec![line],
     }
 }

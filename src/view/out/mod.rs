@@ -3,6 +3,7 @@
 mod ctl;
 mod log;
 mod output;
+mod replay;
 mod stdin;
 
 use std::ffi::{OsStr, OsString};
@@ -16,9 +17,13 @@ use rustix::io::Errno;
 use self::ctl::{CtlHandle, ctl_text};
 use self::log::LogHandle;
 use self::output::{OutputHandle, exit_text};
+use self::replay::ReplayHandle;
 use self::stdin::{ControlledProgram, StdinHandle, edit_stdin};
 use super::nodes::RealNode;
-use super::{BackingTree, Caller, GeneratedNode, NewHandle, NodeId, OutFile, ProgramScope, Result};
+use super::{
+    BackingTree, Caller, GeneratedNode, MountControl, NewHandle, NodeId, OutFile, PendingOpen,
+    ProgramScope, Result,
+};
 use crate::catalog::ProgramPath;
 use crate::daemon::StdinEdit;
 use crate::run::OutputChannel;
@@ -48,20 +53,29 @@ impl<T> HandlesByNode<T> {
 
 pub(super) struct OutFolders {
     backing: Arc<BackingTree>,
+    mount: Arc<dyn MountControl>,
     outputs: HandlesByNode<OutputHandle>,
     logs: HandlesByNode<LogHandle>,
     stdins: HandlesByNode<StdinHandle>,
 }
 
 impl OutFolders {
-    pub fn new(backing: Arc<BackingTree>) -> Self {
+    pub fn new(backing: Arc<BackingTree>, mount: Arc<dyn MountControl>) -> Self {
         let (outputs, logs, stdins) = Default::default();
-        Self { backing, outputs, logs, stdins }
+        Self { backing, mount, outputs, logs, stdins }
     }
 
     pub fn child(&self, scope: ProgramScope, name: &OsStr) -> Result<Option<GeneratedNode>> {
         let Some(file) = OutFile::from_name(name) else { return Ok(None) };
-        self.backing.scope_exists(&scope)?.then(|| self.node_for(scope, file)).transpose()
+        let exists = self.backing.scope_exists(&scope)?
+            && match file {
+                OutFile::Replay(file) => {
+                    let run = self.backing.daemon.peek(&self.program(&scope)?);
+                    run.is_none_or(|run| file.may_exist_for(&run))
+                }
+                _ => true,
+            };
+        exists.then(|| self.node_for(scope, file)).transpose()
     }
 
     pub fn children(scope: &ProgramScope) -> Vec<(OsString, GeneratedNode)> {
@@ -157,7 +171,7 @@ impl OutFolders {
             OutFile::Status => NewHandle::text(daemon.status(&path).to_yaml().into()),
             OutFile::Log => NewHandle::uncached(self.logs.add(id, self.log_handle(&path))),
             OutFile::Ctl => {
-                let ctl = Arc::new(CtlHandle::new(target(path.name)?, caller));
+                let ctl = Arc::new(CtlHandle::new(target(path.name)?, self.mount.clone(), caller));
                 NewHandle { wants_flush: true, ..NewHandle::uncached(ctl) }
             }
             OutFile::Stdin => {
@@ -167,7 +181,13 @@ impl OutFolders {
             OutFile::Stdout | OutFile::Stderr | OutFile::Exit | OutFile::Vars => {
                 let run = daemon.request_output(&path).ok_or(Errno::NOTCONN)?;
                 let output = self.outputs.add(id, OutputHandle::new(run.clone(), file));
-                NewHandle { pending_run: Some(run), ..NewHandle::uncached(output) }
+                NewHandle { pending: Some(PendingOpen::Run(run)), ..NewHandle::uncached(output) }
+            }
+            OutFile::Replay(file) => {
+                let run = daemon.request_output(&path).ok_or(Errno::NOTCONN)?;
+                let replay = Arc::new(ReplayHandle::new(run, file));
+                let pending = Some(PendingOpen::Contents(replay.clone()));
+                NewHandle { pending, ..NewHandle::uncached(replay) }
             }
         })
     }

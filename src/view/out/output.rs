@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
-use crate::daemon::{Run, variables_yaml};
+use crate::daemon::Run;
 use crate::run::OutputChannel;
 use crate::view::{Handle, OutFile, OutputStream, read_at};
 
@@ -35,7 +35,7 @@ impl OutputHandle {
 
     fn variables(&self) -> Option<String> {
         self.variables.get().cloned().or_else(|| {
-            let text = variables_yaml(&self.run.snapshot()?);
+            let text = self.run.snapshot()?.to_yaml();
             Some(self.variables.get_or_init(|| text).clone())
         })
     }

@@ -86,7 +86,7 @@ impl RealEntries {
         // Ask for a flush on `close`, so that the kernel first writes back memory-mapped pages.
         let wants_flush = flags.contains(OFlags::RDWR);
         let handle = RealHandle::new(self.backing.clone(), id, file, flags);
-        NewHandle { handle, cache_mode, wants_flush, pending_run: None }
+        NewHandle { handle, cache_mode, wants_flush, pending: None }
     }
 
     fn cache_mode(&self, id: NodeId, meta: &Meta, flags: OFlags) -> CacheMode {
