@@ -1,30 +1,35 @@
 //! How much work the interpreters do, and how fast `run` starts.
 
-use std::fs;
+use std::fs::{self, File};
 use std::process::Stdio;
 
 use crate::fixture::{ESOFSD, FuseServer, ScratchDir, Timings, has_tool, run_checked};
-use crate::workloads::{APPEND_WORKLOAD, COUNT_WORKLOADS, OTHER_WORKLOADS, Workload};
+use crate::workloads::{
+    APPEND_WORKLOAD, COUNT_WORKLOADS, OTHER_WORKLOADS, OUTSIDE_THE_LOOP, Workload,
+};
 
-/// Counts user-space machine instructions, which unlike times do not vary from run to run.
-fn count_instructions(workload: &Workload, rounds: usize) -> f64 {
+/// Counts user-space machine instructions, which unlike times do not vary from run to run. With
+/// `commands`, the program runs in the debugger.
+fn count_instructions(workload: &Workload, rounds: usize, commands: Option<&str>) -> f64 {
     let scratch = ScratchDir::new();
     let program = workload.write(&scratch.folder("p"), rounds);
+    let script = scratch.folder("script").join("commands");
+    fs::write(&script, commands.unwrap_or_default()).unwrap();
     let mut valgrind = scratch.command("valgrind");
-    valgrind.args([
-        "--tool=callgrind",
-        "--callgrind-out-file=/dev/null",
-        ESOFSD,
-        "run",
-        "--cpu",
-        "1h",
-        "--output",
-        "1GiB",
-    ]);
+    valgrind.args(["--tool=callgrind", "--callgrind-out-file=/dev/null", ESOFSD]);
+    valgrind.arg(if commands.is_some() { "debug" } else { "run" });
+    valgrind.args(["--cpu", "1h", "--output", "1GiB"]).stdin(File::open(script).unwrap());
     let output = valgrind.arg(program).stderr(Stdio::piped()).output().unwrap();
     let report = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success(), "{report}");
+    let is_refused = report.contains("kept for later") || report.contains("cannot");
+    assert!(output.status.success() && !is_refused, "{report}");
     report.split("Collected : ").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+}
+
+fn per_round(workload: &Workload, commands: Option<&str>) -> f64 {
+    let rounds = if workload.name.contains("rewrite") { 2000 } else { 100_000 };
+    let count = |rounds| count_instructions(workload, rounds, commands);
+    (count(2 * rounds) - count(rounds)) / rounds as f64
 }
 
 pub fn instructions() {
@@ -32,11 +37,29 @@ pub fn instructions() {
         return;
     }
     for workload in COUNT_WORKLOADS.iter().chain(&OTHER_WORKLOADS) {
-        let rounds = if workload.name.contains("rewrite") { 2000 } else { 100_000 };
-        let per_round = (count_instructions(workload, 2 * rounds)
-            - count_instructions(workload, rounds))
-            / rounds as f64;
-        println!("{:26} {per_round:7.1} instructions per round", workload.name);
+        let (plain, recorded) = (per_round(workload, None), per_round(workload, Some("continue")));
+        let (name, ratio) = (workload.name, recorded / plain);
+        println!("{name:26} {plain:7.1} instructions per round, {ratio:.3} times that if recorded");
+    }
+}
+
+pub fn debugger() {
+    if !has_tool("valgrind") {
+        return;
+    }
+    println!("{:26} break  watch   step   back, as multiples of a plain run", "");
+    for (workload, (line, variable)) in COUNT_WORKLOADS.iter().zip(OUTSIDE_THE_LOOP) {
+        let to_end = "continue\n".repeat(3);
+        let scripts = [
+            format!("break {line}\n{to_end}"),
+            format!("watch {variable}\n{to_end}"),
+            "step 1000000000".into(),
+            "continue\nback".into(),
+        ];
+        let plain = per_round(workload, None);
+        let ratios =
+            scripts.map(|script| format!("{:5.2}", per_round(workload, Some(&script)) / plain));
+        println!("{:26} {}", workload.name, ratios.join("  "));
     }
 }
 

@@ -13,8 +13,9 @@ mod words;
 mod workloads;
 
 fn main() {
-    let sections: [(&str, fn()); 14] = [
+    let sections: [(&str, fn()); 15] = [
         ("instructions", interpreters::instructions),
+        ("debugger", interpreters::debugger),
         ("appends", interpreters::appends),
         ("daemon", interpreters::daemon_overhead),
         ("start", interpreters::startup),

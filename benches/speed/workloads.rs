@@ -56,14 +56,14 @@ fn yate(rounds: usize, body: &str) -> String {
         .rev()
         .map(|digit| char::from(b"rslunbez"[usize::from(digit - b'0')]))
         .collect();
-    format!("{body} an s- l vn {octal}-(k r-) fq()")
+    format!("{body} an s- l vn {octal}-(k r-)\nfq()")
 }
 
 fn ftw(rounds: usize, body: &str) -> String {
     let (n, number) = ("001 00000111", |value: usize| format!("011 0{value:016b}"));
     let limit = format!("000 {} 0010 {}", number(rounds / 1000), number(1000));
     format!(
-        "0001 10 0 00000111\n{body}\n1000 00000111 0 {n} 0000 {}\n0100 {n} 1011 {limit}\n0111 {:016b}",
+        "0001 10 0 00000111\n{body}\n1000 00000111 0 {n} 0000 {}\n0100 {n} 1011 {limit}\n0111 {:016b}\n0001 10 0 00000001",
         number(1),
         2
     )
@@ -76,6 +76,9 @@ pub const COUNT_WORKLOADS: [Workload; 5] = [
     Workload { name: "For The Worthy count", file: "p.ftw", text: |rounds| ftw(rounds, "") },
     Workload { name: "rtzbf count", file: "", text: |rounds| rtzbf(rounds, "") },
 ];
+
+/// For each of [`COUNT_WORKLOADS`], a line and a variable that its loop does not use.
+pub const OUTSIDE_THE_LOOP: [(u32, &str); 5] = [(5, "a"), (2, "v1"), (2, "z"), (1, "v1"), (1, "w")];
 
 pub const OTHER_WORKLOADS: [Workload; 10] = [
     Workload {
