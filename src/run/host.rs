@@ -270,7 +270,7 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
         self.flush_appends()?;
         let bytes = self.files.read(Path::new(name), purpose)?;
         self.charge_work(SYSCALL_COST + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;
-        self.record(|recording| recording.add_file(name, &bytes));
+        self.record(|recording| recording.add_file(name, bytes.as_ref().map(|bytes| &bytes[..])));
         Ok(bytes)
     }
 

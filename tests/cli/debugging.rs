@@ -219,3 +219,44 @@ fn a_wrong_operand_to_a_debugger_command_is_explained() {
         "p.txt:1:1> endl\n`x` is not a number of steps\n`clear` takes nothing after it\n";
     assert_eq!(debug(&sandbox, "p.txt", &["step x", "clear 1"]), expected);
 }
+
+#[test]
+fn a_breakpoint_is_hit_under_any_path_to_its_file() {
+    let sandbox = Sandbox::with(&[("main.txt", "open lib/part"), ("v2/part.txt", "endl\nprint a")]);
+    sandbox.sh("ln -s v2 lib; ln -s . here");
+    for file in ["lib/part", "v2/part.txt", "$PWD/v2/part.txt", "$PWD/here/lib/part.txt"] {
+        let script =
+            format!("printf '%s\n' \"break {file}:2\" c | esofsd debug main.txt | tail -n 1");
+        sandbox.prints(&script, "lib/part.txt:2:1> print a\n");
+    }
+}
+
+#[test]
+fn listing_a_line_past_the_end_says_where_the_file_ends() {
+    let sandbox = Sandbox::with(&[("p.txt", "endl\nendl\n")]);
+    assert!(debug(&sandbox, "p.txt", &["list 99"]).ends_with("no line 99; the last line is 2\n"));
+}
+
+#[test]
+fn run_gives_the_program_its_piped_input_again() {
+    let sandbox = Sandbox::with(&[("p.txt", "input a\nprint a\ninput a\nprint a\nendl")]);
+    let script = r"printf '%s\n' step run run | esofsd debug p.txt -f <(echo 4 2) | grep -x 42";
+    sandbox.prints(script, "42\n42\n");
+}
+
+#[test]
+fn the_input_comes_from_the_settings_unless_a_flag_gives_it() {
+    let sandbox =
+        Sandbox::with(&[("p.txt", "input a\nprint a\ninput a\nprint a\nendl"), ("in", "5 6")]);
+    let cases = [
+        ("stdin: 1 2", "", "12"),
+        ("stdin: 1 2", "-i '3 4'", "34"),
+        ("programs: {p.txt: {stdin_from: in}}", "", "56"),
+        ("{stdin: \"7\\n\", interactive: true}", "", "78"),
+    ];
+    for (settings, flags, expected) in cases {
+        sandbox.add("", &[("esofs.yaml", settings)]);
+        let script = format!("printf 'c\n8\n' | esofsd debug p.txt {flags} | sed -n 2p");
+        sandbox.prints(&script, &format!("{expected}\n"));
+    }
+}

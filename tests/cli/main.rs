@@ -9,6 +9,7 @@ mod disks;
 mod edit;
 mod editor;
 mod first_steps;
+mod going_back;
 mod history;
 mod history_store;
 mod limits;

@@ -35,6 +35,7 @@ mod power_cuts;
 mod random;
 mod reading;
 mod readme;
+mod replays;
 mod settings;
 mod slips;
 mod small_files;

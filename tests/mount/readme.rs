@@ -33,6 +33,7 @@ fn the_readme_transcript_matches() {
 
 #[test]
 fn the_debugging_page_transcript_matches() {
+    require!("fuse");
     replay("docs/debugging.md", GNU_CAT);
 }
 

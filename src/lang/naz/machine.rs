@@ -25,6 +25,9 @@ const SLOTS: usize = 256;
 /// register, ten variables and a temporary), and each may have twice the capacity it needs.
 const MAX_NUMBER_COPIES: usize = 24;
 
+/// The fast loop counts returns in ones, and the extra steps of long instructions in this unit.
+const EXTRA_STEP: i64 = 1 << 24;
+
 /// The ID of the register. A variable's ID is its digit.
 const REGISTER: DebugVariableId = DebugVariableId(10);
 
@@ -71,7 +74,8 @@ impl<N: RegisterValue> Interpreter<N> {
     #[inline(never)]
     fn fast_loop(&mut self, max_ops: i64, fuel: &mut i64, output: &mut OutputBuffer) -> bool {
         let Self { program, traps, pc, register, variables, functions, calls, .. } = self;
-        let (mut extra_steps, mut returns) = (0, 0);
+        // One counter holds both sums, because a second would take a register and slow the loop.
+        let mut counts = 0;
         let remaining = fast_loop(traps.ops(&program.ops), pc, max_ops, |op| {
             match *op {
                 Op::Add(term) if register.mul_add(1, term.into()).is_ok() => {}
@@ -87,7 +91,7 @@ impl<N: RegisterValue> Interpreter<N> {
                 }
                 Op::Store(variable) => {
                     variables[usize::from(variable)] = Some(register.clone());
-                    extra_steps += 1;
+                    counts += EXTRA_STEP;
                 }
                 Op::Goto(function) if let Some(start) = functions[usize::from(function)] => {
                     return Flow::Jump(start);
@@ -96,7 +100,7 @@ impl<N: RegisterValue> Interpreter<N> {
                     if let (Some(value), Some(start)) =
                         (&variables[usize::from(variable)], functions[usize::from(function)]) =>
                 {
-                    extra_steps += 2;
+                    counts += 2 * EXTRA_STEP;
                     if N::cmp(register, value) == order {
                         return Flow::Jump(start);
                     }
@@ -108,7 +112,7 @@ impl<N: RegisterValue> Interpreter<N> {
                     return Flow::Jump(start);
                 }
                 Op::Return if let Some(after_call) = calls.pop() => {
-                    returns += 1;
+                    counts += 1;
                     return Flow::Jump(after_call);
                 }
                 Op::Print(1) if let Some(byte) = register.to_i32().and_then(ascii) => {
@@ -125,14 +129,14 @@ impl<N: RegisterValue> Interpreter<N> {
             }
             Flow::Next
         });
-        *fuel -= max_ops - remaining - returns;
-        self.charge_extra_steps(extra_steps, fuel);
+        *fuel -= max_ops - remaining - counts % EXTRA_STEP;
+        self.charge_extra_steps(counts / EXTRA_STEP, fuel);
         remaining > 0
     }
 
-    fn charge_extra_steps(&mut self, steps: u64, fuel: &mut i64) {
-        *fuel -= steps.cast_signed();
-        self.extra_steps += steps;
+    fn charge_extra_steps(&mut self, steps: i64, fuel: &mut i64) {
+        *fuel -= steps;
+        self.extra_steps += steps.cast_unsigned();
     }
 
     /// Executes an instruction that [`Self::fast_loop`] could not.
@@ -290,7 +294,7 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         self.traps.begin_run(*fuel);
         loop {
-            let mut max_ops = (*fuel + 2) / 3;
+            let mut max_ops = ((*fuel + 2) / 3).min(EXTRA_STEP - 1);
             if N::IS_UNLIMITED {
                 // Run at most 8 instructions per memory reservation. Each adds at most 4 bits to a
                 // number, so the numbers cannot outgrow the reserved memory.

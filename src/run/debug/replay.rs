@@ -73,7 +73,7 @@ impl Replayer {
         let memory = Budget::for_run(limits.memory, shared_memory.clone());
         let (options, report) = (*options, DiagnosticReport::new(0));
         let mut context = LoadContext { options, memory, report, mode: LoadMode::Run };
-        let host = ReplayHost::new(self.recording.clone(), self.clock());
+        let host = ReplayHost::new(self.recording.clone(), self.clock(), context.memory.clone());
         let machine = (language.load)(source, &mut context).map_err(|it| host.explain(it))?;
         Ok(Replay { stepper: Stepper::new(machine, context.memory), host, has_failed: false })
     }

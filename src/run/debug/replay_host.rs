@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::recording::{Answers, FileContents, Recording};
-use crate::lang::{AccessPurpose, Fault, Host, OutputBuffer, StdStream};
+use super::recording::{Answers, Recording};
+use crate::lang::{AccessPurpose, Budget, Fault, Host, MeteredVec, OutputBuffer, StdStream};
+use crate::run::files::ReadResult;
 use crate::run::random::SplitMix64;
 use crate::run::time_limits::TimeLimits;
 use crate::source::{Diagnostic, SourceSpan};
@@ -13,9 +14,10 @@ const OUTPUT_BUFFER_BYTES: usize = 32 << 10;
 pub struct ReplayHost {
     pub recording: Arc<Recording>,
     pub clock: TimeLimits,
+    memory: Budget,
     calls: u64,
     /// The current piece of input.
-    input: Arc<[u8]>,
+    input: Vec<u8>,
     consumed: usize,
     input_position: usize,
     /// Lets the fast loop print as it did in the run. The contents are discarded.
@@ -24,10 +26,10 @@ pub struct ReplayHost {
 }
 
 impl ReplayHost {
-    pub fn new(recording: Arc<Recording>, clock: TimeLimits) -> Self {
+    pub fn new(recording: Arc<Recording>, clock: TimeLimits, memory: Budget) -> Self {
         let (calls, input, consumed, input_position, output) = Default::default();
         let random = SplitMix64(recording.setup.seed);
-        Self { recording, clock, calls, input, consumed, input_position, output, random }
+        Self { recording, clock, memory, calls, input, consumed, input_position, output, random }
     }
 
     /// Fails if the replay has reached a time limit, or was told to pause or stop.
@@ -64,7 +66,8 @@ impl Host for ReplayHost {
 
     fn fill_input(&mut self) -> Result<&[u8], Fault> {
         if self.consumed == self.input.len() {
-            (self.input, self.consumed) = (self.answer(|all, call| all.input.at(call))?, 0);
+            self.input = self.answer(|all, call| Some(all.bytes[all.input.at(call)?].to_vec()))?;
+            self.consumed = 0;
         }
         Ok(&self.input[self.consumed..])
     }
@@ -106,8 +109,18 @@ impl Host for ReplayHost {
         self.answer(|all, call| all.exists.at(call))
     }
 
-    fn read_file(&mut self, name: &str, _: AccessPurpose) -> Result<FileContents, Fault> {
-        self.answer(|all, call| all.files.get(name)?.at(call))
+    fn read_file(&mut self, name: &str, _: AccessPurpose) -> ReadResult {
+        let mut bytes = MeteredVec::new(&self.memory);
+        let copied = self.answer(|all, call| {
+            Some(
+                all.files
+                    .get(name)?
+                    .at(call)?
+                    .map(|range| bytes.extend_from_slice(&all.bytes[range])),
+            )
+        })?;
+        self.charge_work(bytes.len())?;
+        Ok(copied.transpose()?.map(|()| Arc::new(bytes)))
     }
 
     fn replace_file(&mut self, _: &str, bytes: &[u8]) -> Result<(), Fault> {

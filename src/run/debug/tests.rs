@@ -27,10 +27,11 @@ const INPUT: &[u8] = b"12\n-7 x\n1\n30 4 50 6 7\n";
 const PROGRAMS: [(&str, &str); 9] = [
     (
         "opentxt",
-        "top:\nrand e\nrewrite q start\nadd f $e\nset a $f\nreturn\nsleep 0\nend write\nopen q\n\
-         jmp sub t\njfe q gone\njmp top\ngone:\nremove q\nopen q\ninput c\njmp top\nsub:\nadd b 1\njmpt",
+        "top:\nrand d\nrewrite q\nset a $d\nadd a e\njg a 20000 on\nreturn\non:\nsleep 0\nend write\n\
+         open q\njmp sub t\njex q gone\ngone:\nremove q\njnex q more\nmore:\ninput c\njmp top\n\
+         sub:\nadd b 1\njmpt",
     ),
-    ("opentxt", "add g 1\nwrite log start $g end write\njg g 9 end\nopen p\nend:\nrand a\nsleep 0"),
+    ("opentxt", "rand a\nwrite log start $a end write\njl a 4000 end\nopen p\nend:\nsleep 0"),
     (
         "yate",
         "fq(yr ab vr) ofd data- tt qq zfd vb ofe data- nfe c ni d r l- i la pa pb vxy-pb k r-",
@@ -228,7 +229,8 @@ fn the_test_programs_run_for_a_while() {
     for (name, text) in PROGRAMS {
         let (language, options) = (Language::from_name(name).unwrap(), LanguageOptions::default());
         let run = Program { language, text: text.into(), options }.single_step(&Breakpoints::new());
-        assert!(run.states.len() > 4, "{text}: {}", String::from_utf8_lossy(&run.output));
+        let output = String::from_utf8_lossy(&run.output);
+        assert!(run.states.len() > 4 && !output.contains("skipped"), "{text}: {output}");
     }
 }
 
