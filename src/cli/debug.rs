@@ -142,9 +142,16 @@ impl DebugPrompt {
 
     fn execute(&mut self, command: DebugCommand, run: StoppedRun) -> Result<Option<PromptAction>> {
         let (StoppedRun { job, control, latest, .. }, interrupt) = (run, &Arc::default());
-        let (breakpoints, was_in_past) = (&self.breakpoints, self.debugger.is_in_past());
-        let target =
-            DebugTarget { job, shared_memory: None, control, latest, breakpoints, interrupt };
+        let (breakpoints, has_ended) = (&self.breakpoints, run.end_reason.is_some());
+        let target = DebugTarget {
+            job,
+            shared_memory: None,
+            control,
+            latest,
+            has_ended,
+            breakpoints,
+            interrupt,
+        };
         self.prompt.attach(interrupt);
         let reply = match command {
             DebugCommand::Run => return Ok(Some(PromptAction::Restart)),
@@ -165,11 +172,13 @@ impl DebugPrompt {
         match reply {
             Ok(DebugReply::Text(text)) => print::bytes(text)?,
             Ok(DebugReply::Moved(snapshot)) => self.show(&snapshot, run)?,
-            Ok(DebugReply::Resume(motion)) if run.end_reason.is_none() => {
-                return Ok(Some(PromptAction::Resume(motion)));
+            Ok(DebugReply::Resume(motion)) => return Ok(Some(PromptAction::Resume(motion))),
+            Err(error @ DebugError::Ended) => print::line(&error.to_string())?,
+            // Going forward in a replay may have got part of the way.
+            Err(DebugError::Replay(error)) => {
+                print::info(&error.to_string());
+                self.show(self.debugger.past_snapshot().as_ref().unwrap_or(latest), run)?;
             }
-            Ok(DebugReply::Resume(_)) if was_in_past => self.show(latest, run)?,
-            Ok(DebugReply::Resume(_)) => print::line(&DebugError::Ended.to_string())?,
             Err(error) => print::info(&error.to_string()),
         }
         Ok(None)

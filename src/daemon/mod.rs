@@ -9,6 +9,7 @@ mod log;
 mod recorder;
 mod report;
 mod runs;
+mod semaphore;
 mod service;
 mod shared_planner;
 #[cfg(test)]
@@ -27,6 +28,7 @@ use self::instance_lock::InstanceLock;
 use self::report::folder_warnings::FolderWarnings;
 use self::report::problems::DaemonProblems;
 use self::report::subscribers::Subscribers;
+use self::semaphore::Semaphore;
 use self::shared_planner::SharedPlanner;
 use self::thread_pool::ThreadPool;
 use self::watch::inotify::Watcher;
@@ -55,6 +57,8 @@ pub use runs::stdin::StdinEdit;
 pub use runs::{Run, RunListener};
 pub use watch::poller::Polling;
 
+const MAX_COMPUTATIONS: usize = 4;
+
 pub struct Daemon {
     pub catalog: Catalog,
     pub history: Arc<History>,
@@ -73,6 +77,8 @@ pub struct Daemon {
     observer: Arc<dyn DaemonObserver>,
     memory: Budget,
     pool: ThreadPool,
+    /// Limits the replays for readers of `out/`, which the `Planner` does not schedule.
+    computations: Semaphore,
     this: Weak<Self>,
     _lock: InstanceLock,
 }
@@ -123,6 +129,7 @@ pub fn start(
         planner: SharedPlanner::new(planner, memory.clone()),
         problems: DaemonProblems::new(log.clone(), observer.clone()),
         pool: ThreadPool::default(),
+        computations: Semaphore::new(MAX_COMPUTATIONS),
         observer,
         memory,
         history,

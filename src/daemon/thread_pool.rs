@@ -1,4 +1,4 @@
-//! A thread pool that grows and shrinks on demand. The `Planner` limits the number of tasks.
+//! A thread pool that grows and shrinks on demand. Its users limit how much work is in progress.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

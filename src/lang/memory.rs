@@ -24,7 +24,8 @@ struct BudgetInner {
 
 /// Holds memory that it gives up when the budget runs out, so that an allocation need not fail.
 pub trait Reclaim: Send + Sync {
-    fn reclaim(&self);
+    /// Releases the memory, unless it is less than `shortfall` and so would not help.
+    fn reclaim(&self, shortfall: u64);
 }
 
 impl Budget {
@@ -76,7 +77,9 @@ impl Budget {
 
     #[cold]
     fn reclaim_and_acquire(&self, bytes: u64, error: Limit) -> Result<(), Limit> {
-        self.0.reclaim.get().and_then(Weak::upgrade).ok_or(error)?.reclaim();
+        let BudgetInner { used, max_bytes, reclaim, .. } = &*self.0;
+        let shortfall = used.load(Relaxed).saturating_add(bytes).saturating_sub(*max_bytes);
+        reclaim.get().and_then(Weak::upgrade).ok_or(error)?.reclaim(shortfall);
         self.acquire(bytes)
     }
 
@@ -101,6 +104,10 @@ pub struct Charge {
 }
 
 impl Charge {
+    pub fn bytes(&self) -> u64 {
+        self.bytes as u64
+    }
+
     pub fn resize(&mut self, bytes: usize) -> Result<(), Limit> {
         if bytes > self.bytes {
             let (budget, more) = (&self.budget, (bytes - self.bytes) as u64);

@@ -102,8 +102,9 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         // If flushing the buffered appends fails, report that error rather than the one that ended
         // the run, because the program made the appends first.
         let result = self.host.flush_appends().and(progress).and(self.host.flush());
-        let machine = &*program.stepper.machine;
-        self.outcome.snapshot = MachineSnapshot::capture(machine, self.outcome.steps);
+        let (cause, machine) = (program.stepper.final_cause(), &*program.stepper.machine);
+        let snapshot = MachineSnapshot::capture(machine, self.outcome.steps);
+        self.outcome.snapshot = MachineSnapshot { cause, ..snapshot };
         match result {
             Ok(()) => self.outcome.snapshot.next = None,
             Err(fault) => self.fail(fault, Some(machine)),

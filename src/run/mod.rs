@@ -16,7 +16,7 @@ mod time_limits;
 
 pub use control::{ControlCommand, HaltReason, RunControl};
 pub use debug::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints};
-pub use debug::command::{DebugCommand, InspectCommand};
+pub use debug::command::{CommandError, DebugCommand};
 pub use debug::recording::Recording;
 pub use debug::replay::{ReplayError, Replayer};
 pub use debug::resolver::BreakpointResolver;

@@ -144,6 +144,22 @@ fn a_recording_that_is_too_large_is_dropped_and_the_run_goes_on() {
 }
 
 #[test]
+fn a_run_that_reached_its_memory_limit_keeps_a_recording_that_could_not_have_saved_it() {
+    let sandbox = Sandbox::with(&[("p.txt", "add a 1\nopen p")]);
+    let shown = debug(&sandbox, "--memory 1MiB p.txt", "continue back");
+    assert!(shown.contains("exit code 3") && shown.ends_with("p.txt:2:1> open p\n"), "{shown}");
+}
+
+#[test]
+fn a_watch_reports_a_change_by_the_last_instruction() {
+    let sandbox = Sandbox::with(&[("p.txt", "set a 1\nset a 2")]);
+    for commands in ["'watch a' c c", "c back 'watch a' c"] {
+        let end = "a changed from 1 to 2\n\nended with exit code 0 after 2 step(s)\n";
+        assert!(debug(&sandbox, "p.txt", commands).ends_with(end), "{commands}");
+    }
+}
+
+#[test]
 fn a_run_that_reached_its_time_limit_can_be_replayed_to_its_end() {
     let sandbox = Sandbox::with(&[("p.txt", "a:\nadd a 1\njmp a")]);
     let shown = debug(&sandbox, "--cpu 100ms p.txt", "continue 'back 2'");

@@ -18,9 +18,13 @@ fn ctl_goes_back_from_an_error_and_forward_again_within_the_same_run() {
     assert_eq!(after("delete a\nback 99\nback"), "line: 1 a: 0\n");
     sandbox.prints("tail -n 1 out/log", "== cannot go back: this is the start of the run\n");
     assert_eq!(after("c"), "line: 5 a: 0\n");
+    after("step\n");
+    sandbox.prints("tail -n 1 out/log", "== the program has ended; `run` starts it again\n");
     sandbox.prints("field runs; field state; cat out/exit", "1\nerror\n1\n");
 
-    // An edit ends the visit to the old run.
+    // `stop` and an edit both leave the replay.
+    after("back 3");
+    assert_eq!(after("stop"), "line: 5 a: 0\n");
     after("back 3");
     sandbox.prints(&format!("sed -i '/div\\|jmp/d' p.txt; {WHERE}"), "line: null a: 2\n");
 }
@@ -44,6 +48,47 @@ fn a_paused_or_waiting_run_goes_on_after_its_replay_has_caught_up() {
     let expected =
         "12\nline: 3 a: 12\nline: 2 a: 0\nline: 2 a: 12\nline: 4 a: 3\nline: 5 a: 3\n12\n3\n1\n";
     sandbox.prints(&script, expected);
+}
+
+#[test]
+fn the_lines_of_one_write_keep_their_order() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.txt", "again:\nadd a 1\njmp again")]);
+    let cases = [
+        ("pause;break 3;c;p a;c;c;p a;delete 3;s 2;p a;stop", "1 3 4 stopped"),
+        ("pause;s 3;p a;back 3;p a;break 3 if a == 9;run;p a", "2 0 9 paused"),
+        ("p a;clear;c;pause", "9 paused"),
+    ];
+    for (lines, expected) in cases {
+        let script = format!(
+            "seen=$(grep -c '== a:' out/log || true)
+            echo '{lines}' | tr ';' '\\n' | cat > out/ctl; cat out/vars > /dev/null
+            answers() {{ sed -n 's/^== a: //p' out/log | tail -n +$((seen + 1)); field state; }}
+            await '[ \"$(answers | xargs)\" = \"{expected}\" ]'"
+        );
+        sandbox.sh(&script);
+    }
+}
+
+#[test]
+fn a_read_that_waits_for_input_counts_as_one_step() {
+    require!("fuse");
+    let program = "endl\nendl\ninput a\nendl\nendl\nendl";
+    let sandbox = mounted(&[("p.txt", program), ("esofs.yaml", "interactive: true")]);
+    let script =
+        "echo back 2 > out/ctl; echo step 4 > out/ctl; echo 1 >> out/stdin; grep ^steps out/vars";
+    sandbox.prints(script, "steps: 4\n");
+}
+
+#[test]
+fn only_a_whole_run_command_approves_a_write() {
+    require!("fuse");
+    let sandbox =
+        mounted(&[("p.txt", "rewrite q start x end write"), ("esofs.yaml", "writes: ask")]);
+    sandbox.sh("exec 3> out/ctl; printf r >&3; printf 'etract\\n' >&3; printf cont >&3; printf 'inue\\n' >&3");
+    sandbox.prints("cat out/exit; grep -c refused out/log || true", "130\n0\n");
+    sandbox.fails("echo 'run --dry-run' > out/ctl", 1, &["Invalid argument"]);
+    sandbox.sh("cat out/exit; [ ! -e q.txt ]; printf r > out/ctl; await '[ -e q.txt ]'");
 }
 
 #[test]
@@ -77,6 +122,9 @@ fn each_step_of_the_latest_run_is_a_fresh_file_that_is_not_listed() {
         sandbox.fails(&format!("touch p.naz; cat out/{name}"), 1, &["No such file"]);
     }
     sandbox.prints("echo 1a1a1a1a1a7a > p.naz; grep register out/vars@6", "  register: 12\n");
+    let many =
+        "for n in $(seq 40); do grep ^steps out/vars@$((n % 2)) & done | sort | uniq -c | xargs";
+    sandbox.prints(many, "20 steps: 0 20 steps: 1\n");
     sandbox.prints("cat out/profile", "6  p.naz:1  1a1a1a1a1a7a\n");
     sandbox.fails("echo 1 > out/vars@1", 1, &["Permission denied"]);
     sandbox.fails("echo '?' > p.naz; cat out/profile", 1, &["No such file"]);

@@ -65,6 +65,7 @@ impl RunContext {
     /// Ends the run. Writes `out/log` before waking waiting processes, so the log is complete.
     pub fn end(&self, outcome: Outcome) {
         let status = ProgramStatus::of(&self.program, None, &self.run).with_outcome(&outcome);
+        self.log_changes(&outcome.snapshot);
         self.run.io.log.heading(&status.end_heading());
         let ProgramStatus { program, runs, state, exit, steps, error, .. } = &status;
         tracing::debug!(%program, run = runs, %state, exit, steps, error, "run ended");

@@ -1,15 +1,17 @@
 //! Parses and carries out the lines that are written to `out/ctl`.
 
+use std::collections::VecDeque;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use super::context::RunContext;
-use super::debug_queue::QueuedCommand;
 use super::stdin::StdinBuffer;
 use crate::catalog::ProgramPath;
 use crate::daemon::{Daemon, Run};
 use crate::planner::requests;
-use crate::run::{BreakpointEdit, Breakpoints, ControlCommand, DebugCommand, Debugger, Motion};
+use crate::run::{
+    BreakpointEdit, Breakpoints, CommandError, ControlCommand, DebugCommand, Debugger, Motion,
+};
 
 const INPUT_HELP: &str = "\
 interactive   make the program wait for more input in out/stdin
@@ -26,29 +28,56 @@ pub enum CtlLine {
 }
 
 impl CtlLine {
-    const INPUT_WORDS: [&str; 3] = ["interactive", "eof", "retract"];
+    /// The commands that can be applied before their line is complete. `s` cannot, as it may become
+    /// `stop`, nor can `delete 1`, as it may become `delete 15`.
+    const NEED_NO_NEWLINE: [&str; 13] = [
+        "run",
+        "stop",
+        "pause",
+        "step",
+        "continue",
+        "break",
+        "clear",
+        "next",
+        "finish",
+        "reverse",
+        "interactive",
+        "eof",
+        "retract",
+    ];
 
     /// Whether `start` could be the beginning of a valid line.
     pub fn may_start_with(start: &str) -> bool {
-        const WITH_OPERAND: [&str; 10] =
-            ["break", "b", "watch", "delete", "print", "p", "list", "l", "back", "s"];
-        let mut words = DebugCommand::WORDS.iter().chain(&Self::INPUT_WORDS);
-        match start.trim_start().split_once(' ') {
-            Some((word, _)) => WITH_OPERAND.contains(&word) || start.parse::<Self>().is_ok(),
-            None => words.any(|word| word.starts_with(start.trim_start())),
-        }
+        let start = start.trim_start();
+        let word = start.split(' ').next().unwrap_or_default();
+        !matches!(word.parse::<DebugCommand>(), Err(CommandError::Unknown(_)))
+            || help_lines().any(|line| line.starts_with(start))
     }
 
-    /// Whether `line` can be applied before it is complete. `s` cannot, as it may become `stop`,
-    /// nor can `delete 1`, as it may become `delete 15`.
     pub fn needs_no_newline(line: &str) -> bool {
-        const WORDS: [&str; 10] = [
-            "run", "stop", "pause", "step", "continue", "break", "clear", "next", "finish",
-            "reverse",
-        ];
-        let word = line.split_whitespace().next().unwrap_or_default();
-        WORDS.contains(&word) || Self::INPUT_WORDS.contains(&word)
+        Self::NEED_NO_NEWLINE.contains(&line.split_whitespace().next().unwrap_or_default())
     }
+
+    /// Whether `line` is a short form such as `r`, which may also be the start of `retract`.
+    pub fn is_ambiguous(line: &str) -> bool {
+        Self::NEED_NO_NEWLINE.iter().any(|word| word.starts_with(line.trim_start()))
+    }
+
+    pub(super) fn motion(&self) -> Option<Motion> {
+        let &Self::Debug(DebugCommand::Control(ControlCommand::Move(motion))) = self else {
+            return None;
+        };
+        Some(motion).filter(|&motion| motion != Motion::Pause)
+    }
+
+    /// Whether the line is one that is carried out only when the run has come to rest.
+    pub(super) fn may_wait(&self) -> bool {
+        self.motion().is_some() || matches!(self, Self::Debug(DebugCommand::Inspect(_)))
+    }
+}
+
+fn help_lines() -> impl Iterator<Item = &'static str> {
+    INPUT_HELP.lines().chain(Debugger::HELP.lines())
 }
 
 impl FromStr for CtlLine {
@@ -63,6 +92,12 @@ impl FromStr for CtlLine {
                 Ok(DebugCommand::ListBreakpoints) => {
                     Err("`break` needs a place; reading out/ctl lists the breakpoints".into())
                 }
+                // The prompt ignores such words, but here `run --dry-run` would approve writes.
+                Ok(DebugCommand::Run | DebugCommand::Control(ControlCommand::Stop))
+                    if let Some((word, _)) = command.split_once(char::is_whitespace) =>
+                {
+                    Err(CommandError::ExtraOperand(word.into()).to_string())
+                }
                 parsed => parsed.map(Self::Debug).map_err(|error| error.to_string()),
             },
         }
@@ -70,7 +105,7 @@ impl FromStr for CtlLine {
 }
 
 impl Daemon {
-    /// Applies lines from `out/ctl`. Returns the run that the last one will bring to rest, if any.
+    /// Applies the lines of one write to `out/ctl`. Returns the run that the last one will bring to rest, if any.
     pub fn apply_ctl(&self, program: &ProgramPath, lines: Vec<CtlLine>) -> Option<Arc<Run>> {
         let added = lines.iter().filter_map(|line| match line {
             CtlLine::Debug(DebugCommand::Control(ControlCommand::Edit(BreakpointEdit::Add(
@@ -81,57 +116,77 @@ impl Daemon {
         let descriptions =
             self.catalog.describe_breakpoints(program, &Breakpoints::from_iter(added));
         self.log_lines(program, descriptions.iter().map(String::as_str));
-        lines.into_iter().fold(None, |_, line| {
-            match line {
-                CtlLine::Debug(command) => return self.apply_debug_command(program, command),
-                CtlLine::Interactive => self.control_input(program, StdinBuffer::make_interactive),
-                CtlLine::Eof => self.control_input(program, StdinBuffer::send_eof),
-                CtlLine::Retract => self.control_input(program, StdinBuffer::retract),
+        self.dispatch_ctl(program, lines.into())
+    }
+
+    /// Carries out the lines in order. From the first that must wait, they go to the run's queue.
+    pub(super) fn dispatch_ctl(
+        &self,
+        program: &ProgramPath,
+        mut lines: VecDeque<CtlLine>,
+    ) -> Option<Arc<Run>> {
+        let (mut pending, mut has_moved) = (None, false);
+        while let Some(line) = lines.pop_front() {
+            if let Some(run) = self.run_to_wait_for(program, &line, has_moved) {
+                lines.push_front(line);
+                let (daemon, program) = (self.this.upgrade()?, program.clone());
+                RunContext { daemon, run: run.clone(), program }.enqueue(lines);
+                return Some(run);
             }
-            None
+            has_moved |= line.motion().is_some();
+            pending = self.apply_now(program, line);
+        }
+        pending
+    }
+
+    /// Returns the run that must come to rest before `line` is carried out, if any. `has_moved` says
+    /// whether a motion came before it in the same write.
+    fn run_to_wait_for(
+        &self,
+        program: &ProgramPath,
+        line: &CtlLine,
+        has_moved: bool,
+    ) -> Option<Arc<Run>> {
+        // Prefer `peek`, as a request would let a held run write.
+        let run = line.may_wait().then(|| self.peek(program))?;
+        let Some(motion) = line.motion() else {
+            return run.or_else(|| self.request_output(program));
+        };
+        let counts_from_rest = matches!(motion, Motion::Next | Motion::Finish);
+        run.filter(|run| {
+            has_moved || run.debug.is_in_use() || (counts_from_rest && !run.is_suspended_or_ended())
         })
     }
 
-    fn apply_debug_command(
-        &self,
-        program: &ProgramPath,
-        command: DebugCommand,
-    ) -> Option<Arc<Run>> {
-        match command {
-            DebugCommand::Control(command) => return self.apply_control(program, command),
-            DebugCommand::Inspect(command) => {
-                // Prefer `peek`, as a request would let a held run write.
-                let run = self.peek(program).or_else(|| self.request_output(program))?;
-                return self.enqueue(program, run, QueuedCommand::Inspect(command));
+    fn apply_now(&self, program: &ProgramPath, line: CtlLine) -> Option<Arc<Run>> {
+        match line {
+            CtlLine::Debug(DebugCommand::Control(command)) => {
+                return self.apply_control(program, command);
             }
-            DebugCommand::Run => self.ask(requests::RunAgain(program.clone())),
-            DebugCommand::Help | DebugCommand::ListBreakpoints => {
-                self.log_lines(program, INPUT_HELP.lines().chain(Debugger::HELP.lines()))
-            }
+            CtlLine::Debug(DebugCommand::Run) => self.ask(requests::RunAgain(program.clone())),
+            CtlLine::Debug(DebugCommand::Help) => self.log_lines(program, help_lines()),
+            CtlLine::Debug(DebugCommand::Inspect(_) | DebugCommand::ListBreakpoints) => {}
+            CtlLine::Interactive => self.control_input(program, StdinBuffer::make_interactive),
+            CtlLine::Eof => self.control_input(program, StdinBuffer::send_eof),
+            CtlLine::Retract => self.control_input(program, StdinBuffer::retract),
         }
         None
     }
 
     fn apply_control(&self, program: &ProgramPath, command: ControlCommand) -> Option<Arc<Run>> {
-        match (&command, self.peek(program)) {
-            (ControlCommand::Edit(edit), _) => {
+        match &command {
+            ControlCommand::Edit(edit) => {
                 self.log_lines(program, edit.missing_target(&self.breakpoints(program)).as_deref())
             }
-            (ControlCommand::Stop, Some(run)) => run.debug.cancel(),
-            (ControlCommand::Move(Motion::Pause), Some(run)) => {
+            ControlCommand::Stop if let Some(run) = self.peek(program) => run.debug.cancel(),
+            ControlCommand::Move(Motion::Pause) if let Some(run) = self.peek(program) => {
+                run.debug.pause();
                 // On a run that has ended, `pause` would otherwise start another.
-                if run.debug.interrupt() && run.end_reason().is_some() {
+                if run.debug.is_in_use() && run.end_reason().is_some() {
                     return Some(run);
                 }
             }
-            (&ControlCommand::Move(motion), Some(run)) => {
-                // These count from where the run comes to rest, so they must wait for that.
-                let waits = matches!(motion, Motion::Next | Motion::Finish);
-                if run.debug.is_in_use() || (waits && !run.is_suspended_or_ended()) {
-                    return self.enqueue(program, run, QueuedCommand::Go(motion));
-                }
-            }
-            (_, None) => {}
+            _ => {}
         }
         self.send_command(program, command)
     }
@@ -142,18 +197,6 @@ impl Daemon {
         command: ControlCommand,
     ) -> Option<Arc<Run>> {
         self.ask_then(requests::SendCommand(program.clone(), command), |run, state| state.run(run?))
-    }
-
-    fn enqueue(
-        &self,
-        program: &ProgramPath,
-        run: Arc<Run>,
-        command: QueuedCommand,
-    ) -> Option<Arc<Run>> {
-        let context =
-            RunContext { daemon: self.this.upgrade()?, run: run.clone(), program: program.clone() };
-        context.enqueue(command, self.breakpoints(program));
-        Some(run)
     }
 
     fn log_lines<'a>(&self, program: &ProgramPath, lines: impl IntoIterator<Item = &'a str>) {

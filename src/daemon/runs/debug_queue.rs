@@ -1,6 +1,5 @@
-//! Gives the commands from `out/ctl` to a run's [`Debugger`], in order and on a thread of their own.
-//!
-//! Each command waits until the run is paused, waits for input or has ended, and may start a replay.
+//! Gives the lines from `out/ctl` that must wait to a run's [`Debugger`], in order and on a thread
+//! of their own. Each waits until the run is paused, waits for input or has ended.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -8,27 +7,22 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::context::RunContext;
+use super::ctl::CtlLine;
 use crate::disk::error_text;
 use crate::os::fatal;
 use crate::run::{
-    Breakpoints, ControlCommand, DebugError, DebugReply, DebugTarget, Debugger, InspectCommand,
-    MachineSnapshot, Motion, RunControl,
+    ControlCommand, DebugCommand, DebugReply, DebugTarget, Debugger, MachineSnapshot, RunControl,
 };
 
-const MAX_QUEUED_COMMANDS: usize = 10_000;
-
-pub enum QueuedCommand {
-    Go(Motion),
-    Inspect(InspectCommand),
-}
+const MAX_QUEUED_LINES: usize = 100_000;
 
 #[derive(Default)]
 struct QueueState {
-    /// Each command has the breakpoints that were set when it was written.
-    commands: VecDeque<(QueuedCommand, Breakpoints)>,
-    /// The debugger, unless a thread is carrying out commands with it or none has been written.
+    lines: VecDeque<CtlLine>,
+    /// `None` while a thread is carrying out the lines with it, and before the first line.
     debugger: Option<Debugger>,
     is_busy: bool,
+    has_gone_back: bool,
     /// Interrupts the replay that is in progress.
     interrupt: Option<Arc<RunControl>>,
     /// The state at the debugger's step, if that is earlier than the run's.
@@ -43,10 +37,11 @@ impl DebugQueue {
         !self.0.lock().is_busy
     }
 
-    /// Whether a motion must go through the queue, to follow other commands or move a replay.
+    /// Whether a motion must go through the queue: to follow other lines, to move a replay, or so
+    /// that one step too many after `back` does not start another run.
     pub fn is_in_use(&self) -> bool {
         let state = self.0.lock();
-        state.is_busy || state.past.is_some()
+        state.is_busy || state.has_gone_back
     }
 
     /// Returns the state at the debugger's step, or `None` while that may still change.
@@ -61,93 +56,113 @@ impl DebugQueue {
         past?.or_else(latest)
     }
 
-    /// Interrupts any replay. Returns [`Self::is_in_use`].
-    pub fn interrupt(&self) -> bool {
-        if let Some(interrupt) = &self.0.lock().interrupt {
-            interrupt.apply(ControlCommand::Stop);
-        }
-        self.is_in_use()
+    /// Interrupts any replay, and drops the motions that are waiting.
+    pub fn pause(&self) {
+        let mut state = self.0.lock();
+        state.lines.retain(|line| line.motion().is_none());
+        state.interrupt.iter().for_each(|replay| replay.apply(ControlCommand::Stop));
     }
 
-    /// Drops the commands that are waiting, and interrupts any replay.
+    /// Interrupts any replay, drops all lines that are waiting, and returns to the run's own step.
     pub fn cancel(&self) {
-        self.0.lock().commands.clear();
-        self.interrupt();
+        self.pause();
+        let mut state = self.0.lock();
+        *state = QueueState { is_busy: state.is_busy, ..QueueState::default() };
     }
 }
 
 impl RunContext {
-    pub fn enqueue(self, command: QueuedCommand, breakpoints: Breakpoints) {
+    pub fn enqueue(self, lines: VecDeque<CtlLine>) {
         let mut state = self.run.debug.0.lock();
-        if state.commands.len() == MAX_QUEUED_COMMANDS {
-            return self.run.io.log.heading("a command was dropped, as too many are waiting");
+        if state.lines.len() >= MAX_QUEUED_LINES {
+            return self.run.io.log.heading("commands were dropped, as too many are waiting");
         }
-        state.commands.push_back((command, breakpoints));
+        state.lines.extend(lines);
         if !std::mem::replace(&mut state.is_busy, true) {
-            let (debugger, context) = (state.debugger.take().unwrap_or_default(), self.clone());
+            let context = self.clone();
             drop(state);
-            self.daemon.spawn(move || context.drain(debugger));
+            self.daemon.spawn(move || context.drain());
         }
     }
 
-    fn drain(&self, mut debugger: Debugger) {
+    fn drain(&self) {
         let Self { daemon, run, program } = self;
         loop {
-            // The last command is done once it has reached the run, which may go on for ever.
             let mut state = run.debug.0.lock();
-            if state.commands.is_empty() {
-                state.past = debugger.past_snapshot().map(Box::new);
-                (state.debugger, state.is_busy, state.interrupt) = (Some(debugger), false, None);
-                break;
+            match state.lines.front().map(CtlLine::may_wait) {
+                None => break state.is_busy = false,
+                // A line such as `run` may replace this run, so decide anew where the rest go.
+                Some(false) => {
+                    let lines = std::mem::take(&mut state.lines);
+                    drop(state);
+                    daemon.dispatch_ctl(program, lines);
+                }
+                Some(true) => {
+                    drop(state);
+                    self.execute_first(&run.wait_for(|| run.latest_snapshot()));
+                }
             }
-            drop(state);
-
-            let latest = run.wait_for(|| run.latest_snapshot());
-            let interrupt = Arc::new(RunControl::default());
-            let mut state = run.debug.0.lock();
-            let Some((command, breakpoints)) = state.commands.pop_front() else { continue };
-            state.interrupt = Some(interrupt.clone());
-            drop(state);
-
-            let answer = fatal::catch_panic(|| {
-                let job = daemon.catalog.current_job(program);
-                let job =
-                    &job.map_err(|it| format!("cannot open the folder: {}", error_text(&it)))?;
-                let (control, latest, breakpoints) = (&*run.control, &latest, &breakpoints);
-                let (shared_memory, interrupt) = (Some(&daemon.memory), &interrupt);
-                let target =
-                    DebugTarget { job, shared_memory, control, latest, breakpoints, interrupt };
-                self.execute(&mut debugger, command, target).map_err(|error| error.to_string())
-            });
-            let failure = "the debugger failed; please report it, with the program";
-            let (Ok(text) | Err(text)) = answer.unwrap_or_else(|_| Err(failure.into()));
-            run.io.log.headings(text.lines());
         }
         run.notify_wait();
         daemon.with_event(program, run, |event| daemon.observer.paused(event));
     }
 
-    /// Returns the answer for `out/log`.
+    /// Carries out the first line, if it is still there. `latest` is the state of the run.
+    fn execute_first(&self, latest: &MachineSnapshot) {
+        let mut state = self.run.debug.0.lock();
+        let Some(CtlLine::Debug(command)) = state.lines.pop_front_if(|line| line.may_wait()) else {
+            return;
+        };
+        let mut debugger = state.debugger.take().unwrap_or_default();
+        let interrupt = state.interrupt.insert(Arc::default()).clone();
+        drop(state);
+
+        let answer =
+            fatal::catch_panic(|| self.execute(&mut debugger, command, latest, &interrupt));
+        let failure = "the debugger failed; please report it, with the program";
+        let (Ok(text) | Err(text)) = answer.unwrap_or_else(|_| Err(failure.into()));
+        self.run.io.log.headings(text.lines());
+
+        let (past, mut state) = (debugger.past_snapshot(), self.run.debug.0.lock());
+        // `cancel` has removed the control if the debugger is not wanted any more.
+        if state.interrupt.take().is_some() {
+            state.has_gone_back |= past.is_some();
+            (state.past, state.debugger) = (past.map(Box::new), Some(debugger));
+        }
+    }
+
+    /// Returns the answer or the refusal, for `out/log`.
     fn execute(
         &self,
         debugger: &mut Debugger,
-        command: QueuedCommand,
-        target: DebugTarget,
-    ) -> Result<String, DebugError> {
-        let was_in_past = debugger.is_in_past();
-        let reply = match command {
-            QueuedCommand::Go(motion) => debugger.go(motion, target)?,
-            QueuedCommand::Inspect(command) => debugger.inspect(&command, target)?,
+        command: DebugCommand,
+        latest: &MachineSnapshot,
+        interrupt: &Arc<RunControl>,
+    ) -> Result<String, String> {
+        let Self { daemon, run, program } = self;
+        let job = daemon.catalog.current_job(program);
+        let target = DebugTarget {
+            job: &job.map_err(|error| format!("cannot open the folder: {}", error_text(&error)))?,
+            shared_memory: Some(&daemon.memory),
+            control: &run.control,
+            latest,
+            has_ended: run.end_reason().is_some(),
+            breakpoints: &daemon.breakpoints(program),
+            interrupt,
         };
-        let is_current = || self.daemon.peek(&self.program).is_some_and(|it| it.id == self.run.id);
-        match reply {
+        let reply = match command {
+            DebugCommand::Inspect(command) => debugger.inspect(&command, target),
+            DebugCommand::Control(ControlCommand::Move(motion)) => debugger.go(motion, target),
+            _ => return Ok(String::new()),
+        };
+        match reply.map_err(|error| error.to_string())? {
             DebugReply::Text(text) => return Ok(text),
             DebugReply::Moved(snapshot) => self.log_changes(&snapshot),
-            DebugReply::Resume(motion) if self.run.end_reason().is_none() && is_current() => {
-                self.daemon.send_command(&self.program, ControlCommand::Move(motion));
+            DebugReply::Resume(motion) => {
+                if daemon.peek(program).is_some_and(|current| current.id == run.id) {
+                    daemon.send_command(program, ControlCommand::Move(motion));
+                }
             }
-            DebugReply::Resume(_) if was_in_past => {}
-            DebugReply::Resume(_) => return Err(DebugError::Ended),
         }
         Ok(String::new())
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Run;
+use crate::daemon::Daemon;
 use crate::run::{MachineSnapshot, ReplayError, Replayer, RunControl};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,7 +35,12 @@ impl ReplayFile {
     }
 
     /// Waits for the run to get far enough, and replays it. A failure is explained in `out/log`.
-    pub fn text(self, run: &Run, interrupt: &Arc<RunControl>) -> Result<String, ReplayFileError> {
+    pub fn text(
+        self,
+        daemon: &Daemon,
+        run: &Run,
+        interrupt: &Arc<RunControl>,
+    ) -> Result<String, ReplayFileError> {
         let is_passed = || match self {
             Self::Vars(steps) => u64::try_from(steps).is_ok_and(|it| it < run.steps.load(Relaxed)),
             Self::Profile => false,
@@ -44,8 +50,9 @@ impl ReplayFile {
             latest => Some(latest),
         });
         let replayer = Replayer::new(&run.control, interrupt.clone());
+        let permit = daemon.computations.acquire(interrupt);
         let text = match self {
-            _ if interrupt.is_halted() => Err(ReplayError::Interrupted),
+            _ if permit.is_none() => Err(ReplayError::Interrupted),
             Self::Profile => replayer.and_then(|replayer| replayer.profile()),
             Self::Vars(steps) => {
                 let end = latest.as_ref().map_or(u64::MAX, |latest| latest.steps);

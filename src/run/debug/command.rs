@@ -27,7 +27,9 @@ variables     show the variables and flags (v, vars)
 list [PLACE]  show the lines around the next instruction, or around that place (l)
 backtrace     show the calls in progress (bt)
 run           start again, keeping the breakpoints (r)
-stop          end the run, and leave the prompt (quit, q, or Ctrl-D)
+stop          end the run
+quit          the same; either leaves the prompt (q, or Ctrl-D)
+help          show this list
 
 A PLACE is LINE, LINE:COLUMN, FILE:LINE or FILE:LINE:COLUMN.
 ";
@@ -74,30 +76,6 @@ pub enum CommandError {
 }
 
 impl DebugCommand {
-    /// The first words of all commands, without their short forms.
-    pub const WORDS: [&str; 20] = [
-        "step",
-        "next",
-        "finish",
-        "continue",
-        "pause",
-        "back",
-        "reverse",
-        "break",
-        "watch",
-        "delete",
-        "clear",
-        "print",
-        "variables",
-        "vars",
-        "list",
-        "backtrace",
-        "run",
-        "stop",
-        "quit",
-        "help",
-    ];
-
     /// Replaces an absolute path in the command's place by what `relative` returns for it, if any.
     pub fn with_relative_path(mut self, relative: impl Fn(&Path) -> Option<PathBuf>) -> Self {
         use BreakpointEdit::{Add, DeleteAt};

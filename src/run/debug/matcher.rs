@@ -129,11 +129,8 @@ impl BreakpointMatcher {
         TrapRules { breakpoints, variables, structure }
     }
 
-    /// Looks for a hit before the instruction `next`. Call this once at each step where the machine
-    /// has stopped.
-    pub fn check(&mut self, next: SourceSpan, machine: &dyn Machine) -> Option<PauseCause> {
-        let previous = self.previous.replace((Arc::downgrade(next.source), next.span));
-        let program = self.program.as_ref()?;
+    /// Looks for watched variables that have changed since the last check.
+    pub fn check_watches(&mut self, machine: &dyn Machine) -> Option<PauseCause> {
         let mut changes = Vec::new();
         for WatchedVariable { name, id, value } in &mut self.watches {
             let current = machine.value(*id);
@@ -142,10 +139,17 @@ impl BreakpointMatcher {
                 changes.push(VariableChange { name: name.clone(), old, new: current });
             }
         }
-        if !changes.is_empty() {
-            return Some(PauseCause::Watch(changes));
-        }
+        (!changes.is_empty()).then_some(PauseCause::Watch(changes))
+    }
 
+    /// Looks for a hit before the instruction `next`. Call this once at each step where the machine
+    /// has stopped.
+    pub fn check(&mut self, next: SourceSpan, machine: &dyn Machine) -> Option<PauseCause> {
+        let previous = self.previous.replace((Arc::downgrade(next.source), next.span));
+        if let changes @ Some(_) = self.check_watches(machine) {
+            return changes;
+        }
+        let program = self.program.as_ref()?;
         let is_current = |source: &Weak<Source>| source.as_ptr() == Arc::as_ptr(next.source);
         let name = next.source.name();
         if !self.resolved.get(name).is_some_and(|(source, _)| is_current(source)) {

@@ -183,9 +183,9 @@ impl Recording {
 }
 
 impl Reclaim for Recording {
-    fn reclaim(&self) {
+    fn reclaim(&self, shortfall: u64) {
         let recorded = &mut *self.answers.lock();
-        if recorded.as_ref().is_ok_and(|answers| answers.size > 0) {
+        if recorded.as_ref().is_ok_and(|answers| answers.charge.bytes() >= shortfall.max(1)) {
             *recorded = Err(RecordingLoss::MemoryNeeded);
         }
     }

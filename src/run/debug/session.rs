@@ -22,6 +22,7 @@ pub struct DebugTarget<'a> {
     pub control: &'a RunControl,
     /// The state of the run itself, at the furthest step that it has reached.
     pub latest: &'a MachineSnapshot,
+    pub has_ended: bool,
     pub breakpoints: &'a Breakpoints,
     /// Pausing or stopping this interrupts a replay.
     pub interrupt: &'a Arc<RunControl>,
@@ -82,21 +83,28 @@ impl Debugger {
 
     /// Goes forward in the replay, if there is one, and leaves the rest of the way to the run.
     pub fn go(&mut self, motion: Motion, target: DebugTarget) -> Result<DebugReply, DebugError> {
-        let Some(replay) = &mut self.past else { return Ok(DebugReply::Resume(motion)) };
+        let Some(replay) = &mut self.past else {
+            return if target.has_ended {
+                Err(DebugError::Ended)
+            } else {
+                Ok(DebugReply::Resume(motion))
+            };
+        };
         let replayer = Replayer::new(target.control, target.interrupt.clone())?;
         let end = replayer.recording.end().instructions;
         replay.host.clock = replayer.clock();
         replay.set_breakpoints(target.breakpoints, target.job);
         let paused = replay.go(motion, end);
         let caught_up = self.past.take_if(|it| it.has_failed || it.instructions() >= end);
-        Ok(match (paused?, caught_up) {
-            (false, Some(replay)) => DebugReply::Resume(replay.stepper.remaining_motion()),
-            (true, Some(replay)) => {
-                let cause = replay.stepper.cause;
-                DebugReply::Moved(MachineSnapshot { cause, ..target.latest.clone() }.into())
-            }
-            (_, None) => DebugReply::Moved(self.past_snapshot().unwrap_or_default().into()),
-        })
+        let (is_paused, Some(mut replay)) = (paused?, caught_up) else {
+            return Ok(DebugReply::Moved(self.past_snapshot().unwrap_or_default().into()));
+        };
+        let cause = match is_paused {
+            true => replay.stepper.cause,
+            false if target.has_ended => replay.stepper.final_cause(),
+            false => return Ok(DebugReply::Resume(replay.stepper.remaining_motion())),
+        };
+        Ok(DebugReply::Moved(MachineSnapshot { cause, ..target.latest.clone() }.into()))
     }
 
     pub fn inspect(

@@ -49,7 +49,7 @@ enum NextInstruction {
     Ordinary,
     /// It may be trapped, so it must run as a single step.
     Trapped,
-    /// It has been tried, and waits for input. It cannot pause the run or count as a step again.
+    /// It has been tried, and waits for input. It cannot pause the run again.
     Blocked,
 }
 
@@ -135,6 +135,11 @@ impl Stepper {
         self.goal == PAUSED
     }
 
+    /// Call this when the program has finished, to see what its last instruction has changed.
+    pub fn final_cause(&mut self) -> Option<PauseCause> {
+        self.matcher.check_watches(&*self.machine)
+    }
+
     pub fn snapshot(&self) -> MachineSnapshot {
         let listing = self.machine.current_span().map(|next| next.listing());
         let snapshot = MachineSnapshot::capture(&*self.machine, self.progress.steps);
@@ -159,11 +164,11 @@ impl Stepper {
     }
 
     fn run_to_trap(&mut self, host: &mut dyn Host, max_steps: u64) -> Result<Yield, Fault> {
-        let is_inside = self.is_inside_statement();
+        let is_inside = self.machine.is_inside_statement();
         let granted = match self.goal {
             // Leaving a file takes no steps, and the run may have to pause right after that.
             _ if self.machine.current_span().is_none() => 0,
-            _ if is_inside || self.next == NextInstruction::Trapped => 1,
+            _ if is_inside || self.next != NextInstruction::Ordinary => 1,
             Goal::Steps(left) => left.min(max_steps),
             Goal::End | Goal::Depth(_) => max_steps,
         };
@@ -178,22 +183,20 @@ impl Stepper {
 
         let (before, mut fuel) = (self.progress, granted.cast_signed());
         let yielded = self.machine.run(host, &mut fuel);
+        self.next = match yielded {
+            Ok(Yield::Trap) => NextInstruction::Trapped,
+            Err(Fault::WouldBlock) => NextInstruction::Blocked,
+            _ => NextInstruction::Ordinary,
+        };
+        // A blocked instruction counts as a step only when it is retried.
+        fuel += i64::from(self.next == NextInstruction::Blocked);
         let steps = before.steps + (granted.cast_signed() - fuel).cast_unsigned();
         self.progress = Progress { steps, instructions: steps - self.machine.extra_steps() };
         let executed = self.progress.instructions - before.instructions;
         self.is_checked &= executed == 0;
         if let (Goal::Steps(left), false) = (&mut self.goal, is_inside) {
-            *left -= executed;
+            *left = left.saturating_sub(executed);
         }
-        self.next = match yielded {
-            Ok(Yield::Trap) => NextInstruction::Trapped,
-            Err(Fault::WouldBlock) => {
-                self.progress.steps -= 1;
-                self.progress.instructions -= 1;
-                NextInstruction::Blocked
-            }
-            _ => NextInstruction::Ordinary,
-        };
         yielded
     }
 

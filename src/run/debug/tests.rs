@@ -162,8 +162,15 @@ impl StoppedRun {
     fn go(&mut self, movement: Move, breakpoints: &Breakpoints) -> String {
         let Self { job, control, states, debugger, .. } = self;
         let (latest, interrupt) = (states.last().unwrap(), &Arc::default());
-        let target =
-            DebugTarget { job, shared_memory: None, control, latest, breakpoints, interrupt };
+        let target = DebugTarget {
+            job,
+            shared_memory: None,
+            control,
+            latest,
+            has_ended: false,
+            breakpoints,
+            interrupt,
+        };
         let reply = match movement {
             Move::Forward(motion) => debugger.go(motion, target),
             Move::Backward(command) => debugger.inspect(&command, target),

@@ -99,7 +99,8 @@ impl Handle for CtlHandle {
         let (program, mut partial) = (self.target.program_path()?, self.partial.lock());
         let PartialLine { mut bytes, mut applied, is_pending } = std::mem::take(&mut *partial);
         let first = write.bytes.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
-        if !is_pending && is_ready(first) {
+        // A single letter is more likely to continue the line than to be a short form.
+        if !is_pending && (is_ready(first) || (first.len() > 1 && is_command(first))) {
             (bytes, applied) = (Vec::new(), None);
         }
         bytes.extend(write.bytes);
@@ -129,10 +130,20 @@ impl Handle for CtlHandle {
     }
 
     /// A `close` by the thread that opened the file applies the last command, or fails if that is
-    /// incomplete. Other threads' closes do nothing, because a shell closes a copy of the descriptor
-    /// after each command, and a later command may write the rest of the line.
+    /// incomplete. But a shell closes a copy of the descriptor after each command, and a later one
+    /// may write the rest of the line. So no text is discarded, and `r` waits for the last close.
     fn flush(&self, caller: Caller) -> Result<()> {
-        if caller == self.opener { self.apply_pending() } else { Ok(()) }
+        let partial = self.partial.lock();
+        let text = String::from_utf8_lossy(&partial.bytes).into_owned();
+        if caller != self.opener || !partial.is_pending || text.trim().is_empty() {
+            return Ok(());
+        }
+        drop(partial);
+        match is_command(text.as_bytes()) {
+            true if CtlLine::is_ambiguous(&text) => Ok(()),
+            true => self.apply_pending(),
+            false => Err(Errno::INVAL.into()),
+        }
     }
 
     fn release(&self) {
@@ -144,8 +155,12 @@ impl Handle for CtlHandle {
 
 /// Whether `line` is a command that can be applied now.
 fn is_ready(line: &[u8]) -> bool {
-    let text = String::from_utf8_lossy(line);
-    text.parse::<CtlLine>().is_ok() && (line.ends_with(b"\n") || CtlLine::needs_no_newline(&text))
+    is_command(line)
+        && (line.ends_with(b"\n") || CtlLine::needs_no_newline(&String::from_utf8_lossy(line)))
+}
+
+fn is_command(line: &[u8]) -> bool {
+    String::from_utf8_lossy(line).parse::<CtlLine>().is_ok()
 }
 
 fn may_become_command(line: &[u8]) -> bool {

@@ -185,7 +185,7 @@ impl OutFolders {
             }
             OutFile::Replay(file) => {
                 let run = daemon.request_output(&path).ok_or(Errno::NOTCONN)?;
-                let replay = Arc::new(ReplayHandle::new(run, file));
+                let replay = Arc::new(ReplayHandle::new(daemon.clone(), run, file));
                 let pending = Some(PendingOpen::Contents(replay.clone()));
                 NewHandle { pending, ..NewHandle::uncached(replay) }
             }
