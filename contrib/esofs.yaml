@@ -42,3 +42,4 @@
 # For `esofsd test`.
 #tests:
 #  - {name: doubles, program: start.txt, stdin: "4", stdout: "8", exit: 0}
+#  - {stdin_from: 1.in, stdout_from: 1.out, trim: true, files: {total.txt: "7", scratch.txt: null}}

@@ -17,6 +17,7 @@ mod planner;
 mod run;
 mod settings;
 mod source;
+mod testing;
 mod view;
 
 pub use cli::main;

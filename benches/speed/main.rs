@@ -4,6 +4,7 @@
 mod events;
 mod files;
 mod fixture;
+mod grading;
 mod history;
 mod interpreters;
 mod latency;
@@ -13,13 +14,14 @@ mod words;
 mod workloads;
 
 fn main() {
-    let sections: [(&str, fn()); 15] = [
+    let sections: [(&str, fn()); 16] = [
         ("instructions", interpreters::instructions),
         ("debugger", interpreters::debugger),
         ("appends", interpreters::appends),
         ("daemon", interpreters::daemon_overhead),
         ("start", interpreters::startup),
         ("words", words::main),
+        ("grading", grading::main),
         ("latency", latency::main),
         ("pinned", latency::pinned),
         ("entr", latency::entr),

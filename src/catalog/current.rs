@@ -27,6 +27,11 @@ impl Catalog {
         })
     }
 
+    /// Like [`Self::current`], but the disk alone decides, and not past edits.
+    pub fn current_on_disk(&self, folder: &Path) -> Option<ProgramPath> {
+        self.current(folder, &self.settings(folder), Vec::new)
+    }
+
     /// Whether [`Self::current`] would return a program.
     pub fn has_current(&self, folder: &Path, settings: &Settings) -> bool {
         let is_eligible =

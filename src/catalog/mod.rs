@@ -38,6 +38,8 @@ pub struct Catalog {
     /// Prepended to root-relative paths in messages.
     display_prefix: String,
     inherited_settings: Settings,
+    /// If false, `inherited_settings` are the root's, and no esofs.yaml in the tree is read.
+    reads_settings: bool,
     /// The shared memory budget that all parsing here is charged to.
     memory: Option<Budget>,
     settings_cache: SettingsCache,
@@ -46,6 +48,13 @@ pub struct Catalog {
     txt_kinds: TxtKindCache,
     /// If set, this is the only program that a file change may start.
     pub only_program: OnceLock<ProgramPath>,
+}
+
+/// Whether `folder` has an esofs.yaml that the user owns. Only such a file applies to a folder below
+/// it that a command names.
+pub fn has_own_settings(folder: &Path) -> bool {
+    let uid = rustix::process::geteuid().as_raw();
+    folder.join(SETTINGS_FILE).symlink_metadata().is_ok_and(|meta| meta.uid() == uid)
 }
 
 impl Catalog {
@@ -57,6 +66,7 @@ impl Catalog {
             initial_location: location,
             display_prefix: String::new(),
             inherited_settings: Settings::default(),
+            reads_settings: true,
             scans: StampCache::new(16_384),
             last_line_path: Mutex::default(),
             txt_kinds: TxtKindCache::new(memory.clone()),
@@ -79,12 +89,10 @@ impl Catalog {
             display_prefix: display_path.to_string_lossy().into(),
             ..Self::new(root, location.clone(), memory)
         };
-        let uid = rustix::process::geteuid().as_raw();
         let mut ancestor = PathBuf::new();
         for (name, next) in location.iter().zip(location.iter().skip(1)) {
             ancestor.push(name);
-            let file = ancestor.join(SETTINGS_FILE);
-            if file.symlink_metadata().is_ok_and(|meta| meta.uid() == uid)
+            if has_own_settings(&ancestor)
                 && let Ok(dir) = Dir::open(&ancestor)
                 && let Some(meta) = dir.stat(SETTINGS_FILE)
             {
@@ -98,6 +106,12 @@ impl Catalog {
             catalog.inherited_settings.is_ignored = false;
         }
         Ok(catalog)
+    }
+
+    /// Opens `folder` with `settings` in place of every esofs.yaml in it or above it.
+    pub fn with_settings(folder: &Path, settings: Settings, memory: Budget) -> io::Result<Self> {
+        let catalog = Self::new(Dir::open(folder)?, folder.canonicalize()?, Some(memory));
+        Ok(Self { inherited_settings: settings, reads_settings: false, ..catalog })
     }
 
     /// Returns the root's current absolute path, which changes if the root is moved.
@@ -134,7 +148,8 @@ impl Catalog {
 
     fn apply_local(&self, inherited: Settings, folder: &Path, compare_by: CompareBy) -> Settings {
         let path = folder.join(SETTINGS_FILE);
-        let meta = (!inherited.is_ignored).then(|| self.root.stat(&path)).flatten();
+        let meta =
+            (self.reads_settings && !inherited.is_ignored).then(|| self.root.stat(&path)).flatten();
         let Some(meta) = meta else { return inherited };
         let parsed = self.settings_cache.get(&path, meta.stamp, compare_by, &self.display_prefix);
         inherited.with_file(parsed)

@@ -50,7 +50,7 @@ impl Catalog {
         reader: &ProgramPath,
         settings: &RunSettings,
     ) -> Result<Option<StdinSource>, Box<Diagnostic>> {
-        let current = &|folder: &Path| self.current(folder, &self.settings(folder), Vec::new);
+        let current = &|folder: &Path| self.current_on_disk(folder);
         self.stdin_source(reader, settings, &ResolveContext { current, before_lookup: &|_| () })
     }
 

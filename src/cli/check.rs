@@ -80,7 +80,8 @@ impl Checker {
             self.check_tree(&Catalog::open(path).context("open", path)?)
         } else if path.ends_with(SETTINGS_FILE) {
             let parsed = settings::parse(&label, &target::read_source(path)?);
-            parsed.map(drop).map_err(|error| Failure::misconfigured(*error))
+            let file = parsed.map_err(|error| Failure::misconfigured(*error))?;
+            file.test_error.map_or(Ok(()), |error| Err(Failure::misconfigured((*error).clone())))
         } else {
             target::job(path, None).map(|job| self.check_program(&job, &label))
         }
@@ -90,7 +91,8 @@ impl Checker {
         for (folder, settings) in catalog.folders(Path::new("")) {
             let prefix = catalog.display_folder(&folder);
             let settings_file = format!("{prefix}{SETTINGS_FILE}");
-            if let Some(error) = &settings.error {
+            let test_error = settings.local_file.as_ref().and_then(|file| file.test_error.as_ref());
+            for error in settings.error.iter().chain(test_error) {
                 self.add_settings_error(error, &settings_file);
             }
             if let Some(copy) = catalog.stored_copy_at(&folder) {

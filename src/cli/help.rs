@@ -8,7 +8,7 @@ use clap::{Command, CommandFactory, Parser};
 use super::failure::Result;
 use super::{Cli, print};
 
-const PAGES: [(&str, &str); 7] = [
+const PAGES: [(&str, &str); 8] = [
     ("rtzbf", include_str!("../../docs/languages/rtzbf.md")),
     ("opentxt", include_str!("../../docs/languages/opentxt.md")),
     ("naz", include_str!("../../docs/languages/naz.md")),
@@ -16,11 +16,12 @@ const PAGES: [(&str, &str); 7] = [
     ("ftw", include_str!("../../docs/languages/ftw.md")),
     ("words", include_str!("../../docs/words.md")),
     ("settings", include_str!("../../docs/settings.md")),
+    ("testing", include_str!("../../docs/testing.md")),
 ];
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A language, `words`, `settings` or a command [default: list the commands]
+    /// A language, `words`, `settings`, `testing` or a command [default: list the commands]
     #[arg(ignore_case = true, value_parser = topic_parser())]
     topic: Option<String>,
 }

@@ -79,7 +79,9 @@ enum Command {
     #[command(after_help = "Example:\n  esofsd check --json ~/progs")]
     Check(check::Arguments),
     /// Run the `tests:` of each esofs.yaml, on scratch copies
-    #[command(after_help = "Example:\n  esofsd test ~/progs")]
+    #[command(
+        after_help = "Examples:\n  esofsd test ~/progs\n  esofsd test --with tests.yaml class/*"
+    )]
     Test(test::Arguments),
     /// Step through a program
     #[command(after_help = "Example:\n  esofsd debug --input 7 double.naz")]

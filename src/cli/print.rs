@@ -86,15 +86,21 @@ pub fn table<const COLUMNS: usize>(
     header: [&str; COLUMNS],
     rows: impl Iterator<Item = [String; COLUMNS]>,
 ) -> Result {
-    let rows = rows.map(|row| row.map(|cell| printable(&cell).into_owned()));
-    let rows: Vec<_> = std::iter::once(header.map(String::from)).chain(rows).collect();
-    let widths: [usize; COLUMNS] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
+    columns(std::iter::once(header.map(String::from)).chain(rows).map(Vec::from))
+}
+
+/// Like [`table`], for any number of columns. The first row is the header.
+pub fn columns(rows: impl Iterator<Item = Vec<String>>) -> Result {
+    let escape =
+        |row: Vec<String>| Vec::from_iter(row.iter().map(|cell| printable(cell).into_owned()));
+    let rows = Vec::from_iter(rows.map(escape));
+    let width_of = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
+    let widths = Vec::from_iter((0..rows.first().map_or(0, Vec::len)).map(width_of));
     let pad = |(cell, width): (&String, usize)| {
         cell.clone() + &" ".repeat(width.min(MAX_COLUMN_WIDTH).saturating_sub(cell.width()) + 2)
     };
     let lines = rows.iter().map(|row| {
-        let cells = row.iter().zip(widths).filter(|&(_, width)| width > 0);
+        let cells = row.iter().zip(widths.iter().copied()).filter(|&(_, width)| width > 0);
         let line: String = cells.map(pad).collect();
         line.trim_end().to_owned() + "\n"
     });

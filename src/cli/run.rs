@@ -68,13 +68,19 @@ pub struct RunArguments {
     /// naz: allow integers of any size, and print any code point
     #[arg(short, long)]
     unlimited: bool,
-    /// Processor time, such as 10s [default: none]
+    #[command(flatten)]
+    limits: LimitArguments,
+}
+
+#[derive(clap::Args, Debug, Default)]
+pub struct LimitArguments {
+    /// Processor time, such as 10s [default: none, or 10s in a test]
     #[arg(long, value_name = "TIME", value_parser = values::time_limit, help_heading = "Limits")]
     cpu: Option<Duration>,
-    /// Wall-clock time [default: none]
+    /// Wall-clock time [default: none, or 60s in a test]
     #[arg(long, value_name = "TIME", value_parser = values::time_limit, help_heading = "Limits")]
     wall: Option<Duration>,
-    /// Bytes printed, such as 1MiB [default: none]
+    /// Bytes printed, such as 1MiB [default: none, or 1MiB in a test]
     #[arg(long, value_name = "SIZE", value_parser = values::size_limit, help_heading = "Limits")]
     output: Option<u64>,
     /// Memory [default: 256MiB]
@@ -88,17 +94,22 @@ pub struct RunArguments {
     disk: Option<u64>,
 }
 
+impl LimitArguments {
+    pub fn overrides(&self) -> LimitOverrides {
+        let Self { cpu, wall, output, memory, files, disk } = *self;
+        LimitOverrides { cpu, wall, output, memory, files, disk, chain: None }
+    }
+}
+
 impl RunArguments {
     pub fn job(&self) -> Result<Job> {
-        let Self { cpu, wall, output, memory, files, disk, .. } = *self;
         let mut job = match &self.eval {
             Some(code) => {
                 self.program.inline_job(COMMAND_LINE_NAME, || Ok(code.clone().into_vec()))
             }
             None => self.program.job(),
         }?;
-        let overrides = LimitOverrides { cpu, wall, output, memory, files, disk, chain: None };
-        job.limits = job.limits.with_overrides(overrides);
+        job.limits = job.limits.with_overrides(self.limits.overrides());
         job.options.seed = self.seed.or(job.options.seed);
         job.options.delay = self.delay.unwrap_or(job.options.delay);
         job.options.lang_options.null_byte |= self.null;

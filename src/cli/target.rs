@@ -14,7 +14,7 @@ use crate::catalog::{Catalog, ProgramName, ProgramPath, StdinSource, stored_copy
 use crate::disk::split_path;
 use crate::history::History;
 use crate::lang::{Dialect, Language};
-use crate::run::{FolderLocation, Job, Limits, ProgramOrigin};
+use crate::run::{FolderLocation, Job, Limits, ProgramOrigin, SETTINGS_FILE};
 use crate::settings::{RunSettings, Settings, values};
 use crate::source::{MAX_SOURCE_BYTES, PROGRAM_EXTENSIONS, STDIN_NAME};
 use crate::view::HIDDEN_FOLDER;
@@ -130,7 +130,7 @@ fn valid_settings(catalog: &Catalog) -> Result<Settings> {
     }
 }
 
-/// Builds the job that runs `program`, which is in the catalog's root, without a daemon.
+/// Builds the job that runs `program` without a daemon.
 fn direct_job(
     catalog: &Catalog,
     program: &ProgramPath,
@@ -142,10 +142,17 @@ fn direct_job(
     job.prefix = catalog.display_folder(&program.folder);
     job.options.language = language.or(job.options.language);
     if mounts::may_be_mounted(&job.folder) {
-        job.location =
-            FolderLocation::BehindMount(MountAwarePath::new(catalog.location()).source_path());
+        let folder = catalog.location().iter().chain(&program.folder).collect::<PathBuf>();
+        job.location = FolderLocation::BehindMount(MountAwarePath::new(folder).source_path());
     }
     Ok(job)
+}
+
+/// Builds a job for writing below `folder`, with its esofs.yaml in the place of the program.
+pub fn settings_job(catalog: &Catalog, folder: &Path) -> io::Result<Job> {
+    let program = ProgramPath::file(folder, SETTINGS_FILE.as_ref());
+    // The folder's limits are meant for its programs.
+    direct_job(catalog, &program, &Settings::default(), None)
 }
 
 /// Returns the settings that give the job's program its input in a mount, and what their

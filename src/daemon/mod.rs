@@ -12,6 +12,7 @@ mod runs;
 mod semaphore;
 mod service;
 mod shared_planner;
+mod test_report;
 #[cfg(test)]
 mod tests;
 mod thread_pool;
@@ -77,7 +78,7 @@ pub struct Daemon {
     observer: Arc<dyn DaemonObserver>,
     memory: Budget,
     pool: ThreadPool,
-    /// Limits the replays for readers of `out/`, which the `Planner` does not schedule.
+    /// Limits the replays and tests for readers of `out/`, which the `Planner` does not schedule.
     computations: Semaphore,
     this: Weak<Self>,
     _lock: InstanceLock,

@@ -6,11 +6,9 @@ use std::thread::Builder;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use crate::os::background::DetachedThread;
+use crate::os::background::{DetachedThread, PARSER_STACK_BYTES};
 
 const MAX_IDLE_THREADS: usize = 2;
-/// Fits the deepest parser recursion, even in a debug build. Unused stack pages take no memory.
-const STACK_BYTES: usize = 8 << 20;
 
 type Task = Box<dyn FnOnce() + Send>;
 
@@ -35,7 +33,7 @@ impl ThreadPool {
         self.0.queue.lock().tasks.push_back(Box::new(task));
         if !self.0.task_added.notify_one() {
             let shared = self.0.clone();
-            let worker = Builder::new().name("worker".into()).stack_size(STACK_BYTES);
+            let worker = Builder::new().name("worker".into()).stack_size(PARSER_STACK_BYTES);
             // If spawning fails, the task stays queued until a busy thread is free.
             let _ = DetachedThread::spawn_with(worker, move || run_tasks(&shared));
         }

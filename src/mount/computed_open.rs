@@ -46,8 +46,9 @@ impl ComputedOpen {
             let is_waiting = self.reply.lock().is_some();
             let is_late = since.elapsed() >= UNKNOWN_CALLER_TIMEOUT;
             if is_waiting && caller.is_interrupted().unwrap_or(is_late) {
-                interrupt.halt(HaltReason::Stopped);
+                // Reply first, or the halted computation could reply with partial contents.
                 self.send(Err(Errno::INTR.into()));
+                interrupt.halt(HaltReason::Stopped);
             }
             is_waiting
         });

@@ -9,6 +9,9 @@ use std::io;
 use std::sync::mpsc::{Receiver, channel};
 use std::thread::Builder;
 
+/// Fits the deepest parser recursion, even in a debug build. Unused stack pages take no memory.
+pub const PARSER_STACK_BYTES: usize = 8 << 20;
+
 /// A handle to a thread. Dropping the handle leaves the thread running.
 pub struct DetachedThread(Receiver<Infallible>);
 

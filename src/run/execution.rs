@@ -113,11 +113,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     }
 
     pub fn finish(self) -> Outcome {
-        let RunFiles { journal, job, deps, unsynced, .. } = self.host.files;
-        unsynced.sync();
-        // Clone to release the lock, because writing the history is slow.
-        let writes = deps.writes().clone();
-        journal.close(&job, writes);
+        self.host.files.close();
         Outcome { duration: self.host.clock.elapsed(), ..self.outcome }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer};
@@ -9,10 +10,12 @@ use serde::{Deserialize, Deserializer};
 use super::ignore::IgnorePatterns;
 use super::programs::programs;
 use super::scalar::{Nullable, ScalarVisitor};
+use super::test_case::TestCase;
 use super::values::{self, WriteMode};
 use crate::disk::Digest;
 use crate::lang::{Charge, Dialect, Language};
 use crate::run::LimitOverrides;
+use crate::source::Diagnostic;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "keys such as `entry:` or `limits:`")]
@@ -46,6 +49,9 @@ pub struct SettingsFile {
     pub dialect: Option<Dialect>,
     #[serde(deserialize_with = "interval")]
     pub delay: Option<Duration>,
+    /// A mistake in `tests`. It stops only the tests, so the folder's programs still run.
+    #[serde(skip)]
+    pub test_error: Option<Arc<Diagnostic>>,
     /// The digest of the file's bytes.
     #[serde(skip)]
     pub digest: Option<Digest>,
@@ -62,12 +68,8 @@ impl SettingsFile {
             let path_len = keys.stdin_from.as_ref().map_or(0, |path| path.as_os_str().len());
             size_of::<ProgramKeys>() + name.len() + length(&keys.stdin) + path_len
         };
-        let test_size = |test: &TestCase| {
-            let texts = [&test.name, &test.program, &test.stdin, &test.stdout];
-            size_of::<TestCase>() + texts.into_iter().map(length).sum::<usize>()
-        };
         let programs: usize = self.programs.iter().map(program_size).sum();
-        let tests: usize = self.tests.iter().map(test_size).sum();
+        let tests: usize = self.tests.iter().map(TestCase::memory_size).sum();
         let texts = length(&self.entry) + length(&self.stdin);
         size_of::<Self>() + texts + self.ignore.memory_size() + programs + tests
     }
@@ -145,21 +147,8 @@ pub struct ProgramKeys {
     pub limits: LimitKeys,
 }
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[serde(expecting = "a test such as `{program: a.naz, stdout: \"1\"}`")]
-pub struct TestCase {
-    pub name: Option<String>,
-    /// The file or folder to run. Defaults to the program whose output the folder's `out/` shows.
-    pub program: Option<String>,
-    pub stdin: Option<String>,
-    pub stdout: Option<String>,
-    #[serde(deserialize_with = "null_as_default")]
-    pub exit: u8,
-}
-
 /// Deserialises a YAML null (`~`, `null` or no value) as the default, as if the key were absent.
-fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
+pub(super) fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
     deserializer: D,
 ) -> Result<T, D::Error> {
     Option::deserialize(deserializer).map(Option::unwrap_or_default)
@@ -168,7 +157,7 @@ fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
 /// Defines a `deserialize_with` function for each named parser in [`values`].
 macro_rules! scalars {
     ($($kind:ident: $value:ty),*) => {$(
-        fn $kind<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<$value>, D::Error> {
+        pub(super) fn $kind<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<$value>, D::Error> {
             reader.deserialize_option(Nullable(ScalarVisitor(values::$kind)))
         }
     )*};

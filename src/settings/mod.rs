@@ -6,13 +6,15 @@ mod inherit;
 mod programs;
 mod run_settings;
 mod scalar;
+mod test_case;
 #[cfg(test)]
 mod tests;
 pub mod values;
 mod yaml;
 
-pub use file::{SettingsFile, TestCase};
+pub use file::SettingsFile;
 pub use inherit::Settings;
 pub use run_settings::{InlineStdin, RunSettings, SettingsFingerprint};
+pub use test_case::TestCase;
 pub use values::WriteMode;
 pub use yaml::{MAX_SETTINGS_BYTES, parse};

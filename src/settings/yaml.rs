@@ -1,6 +1,7 @@
 //! Parses esofs.yaml. This is the only module that uses serde_yaml, which is unmaintained.
 
 use super::SettingsFile;
+use super::test_case::WrittenTests;
 use crate::disk::Digest;
 use crate::source::{Diagnostic, Source, Span, closest_match, decode_text, quoted};
 
@@ -29,7 +30,12 @@ pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> 
     }
     let file: Option<SettingsFile> =
         serde_yaml::from_str(text).map_err(|error| to_diagnostic(&error, &source))?;
-    let file = SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() };
+    let mut file = SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() };
+    if !file.tests.is_empty()
+        && let Ok(written) = serde_yaml::from_str::<WrittenTests>(text)
+    {
+        file.test_error = written.mistake(&file.tests, &source).map(Into::into);
+    }
     stdin_conflict(&file, &source).map_or(Ok(file), |error| Err(error.into()))
 }
 
@@ -95,6 +101,7 @@ fn place_of(key: &str) -> Option<String> {
         ("at the top level", "KEY: VALUE"),
         ("under a program's file name", "programs: {FILE: {KEY: VALUE}}"),
         ("among the limits", "limits: {KEY: VALUE}"),
+        ("in a test", "tests: [{KEY: VALUE}]"),
     ];
     let is_word = key.chars().all(|next| next.is_ascii_lowercase() || next == '_');
     places.into_iter().filter(|_| is_word).find_map(|(place, template)| {

@@ -76,8 +76,9 @@ pub enum OutFile {
     Ctl,
     Vars,
     Log,
-    /// Not listed, so that copying the folder replays nothing.
+    /// This and `Tests` are not listed, so that copying the folder replays and tests nothing.
     Replay(ReplayFile),
+    Tests,
 }
 
 impl OutFile {
@@ -98,7 +99,8 @@ impl OutFile {
 
     pub fn from_name(name: &OsStr) -> Option<Self> {
         let listed = Self::ALL.into_iter().find(|(known, _)| name == *known).map(|(_, file)| file);
-        listed.or_else(|| ReplayFile::from_name(name.to_str()?).map(Self::Replay))
+        let tests = (name == "tests").then_some(Self::Tests);
+        listed.or(tests).or_else(|| ReplayFile::from_name(name.to_str()?).map(Self::Replay))
     }
 }
 

@@ -72,7 +72,7 @@ fn commands_default_to_the_working_directory() {
 #[test]
 fn help_prints_the_page_of_each_language_and_the_options_of_each_command() {
     let script = r"
-        for page in $REPO/docs/{languages/*,words.md,settings.md}; do
+        for page in $REPO/docs/{languages/*,words.md,settings.md,testing.md}; do
             esofsd help $(basename $page .md) | cmp - $page
         done
         esofsd help YATE | cmp - $REPO/docs/languages/yate.md

@@ -10,6 +10,7 @@ mod edit;
 mod editor;
 mod first_steps;
 mod going_back;
+mod grading;
 mod history;
 mod history_store;
 mod limits;

@@ -43,6 +43,7 @@ mod stored_copies;
 #[path = "../support/mod.rs"]
 mod support;
 mod talk;
+mod testing;
 mod threads;
 mod tools;
 mod triggers;

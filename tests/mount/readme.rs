@@ -44,6 +44,11 @@ fn the_running_and_words_page_transcripts_match() {
 }
 
 #[test]
+fn the_testing_page_transcript_matches() {
+    replay("docs/testing.md", GNU_CAT);
+}
+
+#[test]
 fn the_language_page_transcripts_match() {
     LANGUAGES.iter().for_each(|name| replay(&format!("docs/languages/{name}.md"), GNU_CAT));
 }

@@ -39,7 +39,8 @@ macro_rules! require {
     };
 }
 
-/// `what` is `fuse`, `root` or a command. CI has them all, so in CI a missing one fails the test.
+/// `what` is `fuse`, `root`, the Python module `junitparser`, or a command. CI has them all, so in
+/// CI a missing one fails the test.
 pub fn is_available(what: &str) -> bool {
     let is_root = rustix::process::geteuid().is_root();
     let has = |command: &str| {
@@ -51,6 +52,11 @@ pub fn is_available(what: &str) -> bool {
                 && (is_root || has("fusermount3"))
         }
         "root" => is_root,
+        "junitparser" => {
+            let import =
+                Command::new("/usr/bin/python3").args(["-c", "import junitparser"]).output();
+            import.is_ok_and(|output| output.status.success())
+        }
         command => has(command),
     };
     if !is_there {

@@ -1,107 +1,181 @@
-//! `esofsd test`: runs the test cases declared in each esofs.yaml.
+//! `esofsd test`: runs the tests of a tree or of a program, or one file's tests on many folders.
 
-mod capture;
-mod runner;
-mod scratch;
+mod junit;
+mod report;
+mod table;
+mod update;
 
-use std::io;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::{env, io};
 
-use similar::TextDiff;
-
-use self::runner::TestRunner;
+use self::report::{Report, ReportStyle};
+use self::update::GoldenUpdater;
 use super::failure::{ErrorContext, Failure, Result};
-use super::{print, shutdown};
-use crate::catalog::{Catalog, ProgramPath};
+use super::run::LimitArguments;
+use super::{shutdown, target};
+use crate::catalog::{Catalog, ProgramPath, has_own_settings};
 use crate::daemon::DaemonLimits;
-use crate::disk::{Kind, error_text, split_path};
+use crate::disk::split_path;
 use crate::lang::Budget;
 use crate::os::background::DetachedThread;
 use crate::run::{EndReason, HaltReason, RunControl, SETTINGS_FILE};
-use crate::settings::TestCase;
-use crate::source::ColourMode;
-
-const DIFF_TIMEOUT: Duration = Duration::from_secs(1);
-const MAX_DIFF_LINES: usize = 60;
-/// A failure report shows at most this many more bytes of output than the test expected.
-const MAX_SHOWN_BYTES: usize = 64 << 10;
+use crate::settings::{self, Settings};
+use crate::source::quoted;
+use crate::testing::{
+    GoldenFiles, Test, TestRunner, tests_below, tests_of_program, tests_of_submission,
+};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder to test, with its subfolders
-    #[arg(default_value = ".")]
-    dir: PathBuf,
+    /// Folders to test with their subfolders, or programs' files
+    #[arg(default_value = ".", value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Run this file's tests on each folder, with its settings in place of the folder's own
+    #[arg(long, value_name = "FILE")]
+    with: Option<PathBuf>,
+    /// Run only the tests whose name contains TEXT
+    #[arg(long, value_name = "TEXT")]
+    filter: Option<String>,
+    /// Write the actual output to each `stdout_from` file
+    #[arg(long)]
+    update: bool,
+    /// Print one JSON object for each test instead of text
+    #[arg(long)]
+    json: bool,
+    /// Also write the results to FILE as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+    #[command(flatten)]
+    limits: LimitArguments,
 }
 
-pub fn main(Arguments { dir }: Arguments) -> Result {
+/// Where tests come from.
+enum TestSource {
+    Tree(Catalog),
+    Program(Catalog, ProgramPath),
+    /// The file of `--with`, and a catalog of its folder.
+    With(Catalog, Box<Settings>),
+}
+
+pub fn main(arguments: Arguments) -> Result {
+    let Arguments { paths, with, filter, update, json, junit, limits } = &arguments;
     let memory = Budget::shared(DaemonLimits::default().memory);
-    let catalog = Catalog::open_with_budget(&dir, Some(memory.clone())).context("open", &dir)?;
-    let runner = TestRunner { memory, control: halt_on_signal().context("start testing", &dir)? };
-    let mut totals = TestTotals::default();
-    let mut last_error = None;
-    for (folder, settings) in catalog.folders(Path::new("")) {
-        let prefix = catalog.display_folder(&folder);
-        // A bad settings file affects every folder below it, so report it only once.
-        if let Some(error) = &settings.error
-            && last_error.as_ref() != Some(error)
-        {
-            totals
-                .report(&format!("{prefix}{SETTINGS_FILE}"), &[error.render(ColourMode::Plain)])?;
-            last_error = Some(error.clone());
+    let sources: Vec<_> = match with {
+        Some(_) if *update && paths.len() > 1 => {
+            let message = "`--update` can take the output of only one folder";
+            return Err(Failure::usage(message, "name the folder that has the right answer"));
         }
-        for (index, case) in settings.local_file.iter().flat_map(|file| &file.tests).enumerate() {
-            let failures = run_case(&runner, &catalog, &folder, case);
-            if runner.control.is_halted() {
-                return Failure::unless_finished(EndReason::Stopped);
+        Some(file) => vec![TestSource::with(file, &memory)?],
+        None => paths.iter().map(|path| TestSource::open(path, &memory)).collect::<Result<_>>()?,
+    };
+    let mut tests = Vec::from_iter(sources.iter().flat_map(|source| source.tests(paths)));
+    let if_none = match (filter, with, &sources[..]) {
+        (Some(text), ..) if !tests.is_empty() => {
+            format!("no test's name contains {}", quoted(text))
+        }
+        (_, Some(file), _) => format!("{} has no `tests:`", file.display()),
+        (.., [TestSource::Program(..)]) => "no test in an esofs.yaml runs that program".into(),
+        _ => "no esofs.yaml there has `tests:`".into(),
+    };
+    tests.retain(|test| filter.as_ref().is_none_or(|text| test.matches(text)));
+    if with.is_some() && tests.is_empty() {
+        let remedy = "`esofsd help testing` shows how to write and name tests";
+        return Err(Failure::usage(format!("{if_none}, so nothing was tested"), remedy));
+    }
+
+    let style = match (json, with) {
+        (true, _) => ReportStyle::Json,
+        (false, Some(_)) => ReportStyle::Table { tests_per_folder: tests.len() / paths.len() },
+        (false, None) => ReportStyle::List,
+    };
+    let mut report = Report::new(style, tests.len());
+    let runner = TestRunner {
+        control: halt_on_signal().context("start", Path::new("the tests"))?,
+        limits: limits.overrides(),
+        golden_files: if *update { GoldenFiles::Update } else { GoldenFiles::Compare },
+        keeps_output: *json || *update,
+        memory,
+    };
+    let (mut updater, mut remaining, mut printed) =
+        (GoldenUpdater::default(), tests.iter(), Ok(()));
+    let ran = runner.run_all(&tests, |ended, results| {
+        printed = results.into_iter().zip(&mut remaining).try_for_each(|(mut result, test)| {
+            updater.accept(test, &mut result);
+            report.add(result)
+        });
+        report.show_progress(ended);
+        if printed.is_err() {
+            runner.control.halt(HaltReason::Stopped);
+        }
+    });
+    report.clear_progress();
+    printed.and(ran.context("start", Path::new("the tests")))?;
+    if *update {
+        report.note(&updater.summary())?;
+    }
+    if runner.control.is_halted() {
+        return Failure::unless_finished(EndReason::Stopped);
+    }
+    report.finish(&if_none)?;
+    if let Some(path) = junit {
+        std::fs::write(path, junit::xml(&report.results)).context("write", path)?;
+    }
+    let has_passed = report.results.iter().all(|result| result.has_passed());
+    Failure::unless_finished(if has_passed { EndReason::Finished } else { EndReason::Failed })
+}
+
+impl TestSource {
+    fn open(path: &Path, memory: &Budget) -> Result<Self> {
+        let open =
+            |root| Catalog::open_with_budget(root, Some(memory.clone())).context("open", root);
+        if path.metadata().context("open", path)?.is_dir() {
+            return open(path).map(Self::Tree);
+        }
+        let (folder, name) = split_path(path);
+        if name == SETTINGS_FILE {
+            return open(folder).map(Self::Tree);
+        }
+        if path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml") {
+            let message = format!("{} is not a program", path.display());
+            return Err(Failure::usage(message, "to run its tests, put `--with` before it"));
+        }
+        // An esofs.yaml further up may have tests of this program too.
+        let folder = Path::new(".").join(folder).canonicalize().context("open", folder)?;
+        let root = folder.ancestors().filter(|root| has_own_settings(root)).last();
+        let root = root.unwrap_or(&folder);
+        let program = ProgramPath::file(folder.strip_prefix(root).unwrap_or(&folder), name);
+        let shown_root = root.strip_prefix(env::current_dir().unwrap_or_default()).unwrap_or(root);
+        Ok(Self::Program(open(shown_root)?, program))
+    }
+
+    fn with(file: &Path, memory: &Budget) -> Result<Self> {
+        let parsed = settings::parse(&file.to_string_lossy(), &target::read_source(file)?);
+        let parsed = Arc::new(parsed.map_err(|error| Failure::misconfigured(*error))?);
+        let folder = split_path(file).0;
+        let catalog =
+            Catalog::open_with_budget(folder, Some(memory.clone())).context("open", folder)?;
+        let settings = catalog.inherited_settings(Path::new("")).with_file(Ok(parsed.clone()));
+        match settings.error.as_ref().or(parsed.test_error.as_ref()) {
+            Some(error) => Err(Failure::misconfigured((**error).clone())),
+            None => Ok(Self::With(catalog, settings.into())),
+        }
+    }
+
+    fn tests<'a>(&'a self, paths: &'a [PathBuf]) -> Vec<Test<'a>> {
+        match self {
+            Self::Tree(catalog) => tests_below(catalog),
+            Self::Program(catalog, program) => {
+                tests_of_program(catalog, program, &|folder| catalog.current_on_disk(folder))
             }
-            let failures = failures.unwrap_or_else(|error| vec![error_text(&error)]);
-            totals.report(&title(&prefix, index, case), &failures)?;
+            Self::With(catalog, settings) => {
+                paths.iter().flat_map(|path| tests_of_submission(catalog, settings, path)).collect()
+            }
         }
     }
-    totals.print_summary()
 }
 
-#[derive(Default)]
-struct TestTotals {
-    passed: usize,
-    failed: usize,
-}
-
-impl TestTotals {
-    fn report(&mut self, title: &str, failures: &[String]) -> Result {
-        if failures.is_empty() {
-            self.passed += 1;
-            return print::line(&format!("ok   {title}"));
-        }
-        self.failed += 1;
-        print::line(&format!("FAIL {title}"))?;
-        failures
-            .iter()
-            .flat_map(|failure| failure.split_terminator('\n').take(MAX_DIFF_LINES))
-            .try_for_each(|line| print::line(&format!("     {line}")))
-    }
-
-    fn print_summary(self) -> Result {
-        let Self { passed, failed } = self;
-        let hint = if passed + failed == 0 { "; no esofs.yaml there has `tests:`" } else { "" };
-        print::line(&format!("{passed} passed, {failed} failed{hint}"))?;
-        Failure::unless_finished(if failed == 0 { EndReason::Finished } else { EndReason::Failed })
-    }
-}
-
-/// Formats a test's title, such as "games/guess.naz (test 2)".
-fn title(prefix: &str, index: usize, case: &TestCase) -> String {
-    let program = format!("{prefix}{}", case.program.as_deref().unwrap_or_default());
-    let program = if program.is_empty() { "." } else { &program };
-    match &case.name {
-        Some(name) => format!("{program} ({name})"),
-        None => format!("{program} (test {})", index + 1),
-    }
-}
-
-/// Makes a signal halt the run instead of killing the process, so that scratch copies are removed.
+/// Makes a signal halt the runs instead of killing the process, so that scratch copies are removed.
 fn halt_on_signal() -> io::Result<Arc<RunControl>> {
     let (signals, control) = (shutdown::block_signals(), Arc::new(RunControl::default()));
     let handle = control.clone();
@@ -110,58 +184,4 @@ fn halt_on_signal() -> io::Result<Arc<RunControl>> {
         handle.halt(HaltReason::Stopped);
     })?;
     Ok(control)
-}
-
-/// Runs one test case and returns its failure messages, which are empty if it passed.
-fn run_case(
-    runner: &TestRunner,
-    catalog: &Catalog,
-    folder: &Path,
-    case: &TestCase,
-) -> io::Result<Vec<String>> {
-    let relative = Path::new(case.program.as_deref().unwrap_or_default());
-    let program = find_program(catalog, folder, relative)?;
-    let settings = catalog.settings(&program.folder).run_settings(program.name.file());
-    if let Some(error) = &settings.error {
-        return Ok(vec![error.summary()]);
-    }
-    let (outcome, capture) = runner.run(catalog, &program, case.stdin.as_deref())?;
-    let exit = outcome.end_reason.exit_code();
-
-    let mut failures = Vec::new();
-    let head = |stream: &[u8], max_len: usize| {
-        String::from_utf8_lossy(&stream[..stream.len().min(max_len)]).into_owned()
-    };
-    if let Some(expected) = &case.stdout
-        && *expected.as_bytes() != *capture.stdout
-    {
-        let actual = head(&capture.stdout, expected.len() + MAX_SHOWN_BYTES);
-        let diff = TextDiff::configure().timeout(DIFF_TIMEOUT).diff_lines(&**expected, &*actual);
-        failures.push(diff.unified_diff().header("expected", "actual").to_string());
-    }
-    if exit != case.exit {
-        failures.push(format!("exit code {exit}, but {} was expected", case.exit));
-        // Show stderr. If it is empty, show the run's error, because a run that never started or
-        // ran out of memory may not have printed it.
-        let stderr = (!capture.stderr.is_empty()).then(|| head(&capture.stderr, MAX_SHOWN_BYTES));
-        failures.extend(stderr.or(outcome.error));
-    }
-    Ok(failures)
-}
-
-fn find_program(catalog: &Catalog, folder: &Path, relative: &Path) -> io::Result<ProgramPath> {
-    let mut path = folder.to_owned();
-    for part in relative.components().filter(|part| *part != Component::CurDir) {
-        let Component::Normal(name) = part else {
-            return Err(io::Error::other("`program:` must lie at or below this folder"));
-        };
-        path.push(name);
-    }
-    let program = match catalog.root.stat(&path) {
-        Some(meta) if meta.kind == Kind::Directory => {
-            catalog.current(&path, &catalog.settings(&path), Vec::new)
-        }
-        found => found.map(|_| ProgramPath::file(split_path(&path).0, split_path(&path).1)),
-    };
-    program.ok_or_else(|| io::Error::other("there is no such program; correct `program:`"))
 }

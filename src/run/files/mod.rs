@@ -86,6 +86,14 @@ impl RunFiles {
         }
     }
 
+    /// Syncs the written files, and completes their record in the history.
+    pub fn close(self) {
+        self.unsynced.sync();
+        // Clone to release the lock, because writing the history is slow.
+        let writes = self.deps.writes().clone();
+        self.journal.close(&self.job, writes);
+    }
+
     pub fn exists(&mut self, name: &Path, purpose: AccessPurpose) -> Result<bool, Fault> {
         let target = match purpose {
             AccessPurpose::Write => {

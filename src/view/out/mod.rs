@@ -1,9 +1,9 @@
 //! The files in `out/`.
 
+mod computed;
 mod ctl;
 mod log;
 mod output;
-mod replay;
 mod stdin;
 
 use std::ffi::{OsStr, OsString};
@@ -14,10 +14,10 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
+use self::computed::Computation;
 use self::ctl::{CtlHandle, ctl_text};
 use self::log::LogHandle;
 use self::output::{OutputHandle, exit_text};
-use self::replay::ReplayHandle;
 use self::stdin::{ControlledProgram, StdinHandle, edit_stdin};
 use super::nodes::RealNode;
 use super::{
@@ -185,10 +185,9 @@ impl OutFolders {
             }
             OutFile::Replay(file) => {
                 let run = daemon.request_output(&path).ok_or(Errno::NOTCONN)?;
-                let replay = Arc::new(ReplayHandle::new(daemon.clone(), run, file));
-                let pending = Some(PendingOpen::Contents(replay.clone()));
-                NewHandle { pending, ..NewHandle::uncached(replay) }
+                Computation::Replay(run, file).open(daemon.clone())
             }
+            OutFile::Tests => Computation::Tests(path).open(daemon.clone()),
         })
     }
 

@@ -8,7 +8,9 @@ use std::path::PathBuf;
 use rustix::fs::{Mode, OFlags, symlinkat};
 use tempfile::TempDir;
 
-use crate::disk::{Dir, FileRange, FolderId, Kind, ProgressFn, is_hidden, with_space_check};
+use crate::disk::{Dir, FileRange, Kind, ProgressFn, is_hidden, with_space_check};
+
+const PREFIX: &str = "esofsd-test-";
 
 pub struct ScratchCopy {
     /// The temporary folder that contains `copy` and the test's own history.
@@ -19,11 +21,10 @@ pub struct ScratchCopy {
 impl ScratchCopy {
     pub fn new(folder: &Dir, progress: ProgressFn) -> io::Result<Self> {
         let private = Permissions::from_mode(0o700);
-        let temp_dir =
-            tempfile::Builder::new().prefix("esofsd-test-").permissions(private).tempdir()?;
+        let temp_dir = tempfile::Builder::new().prefix(PREFIX).permissions(private).tempdir()?;
         let dir = Dir::open(temp_dir.path())?;
         let copy = dir.ensure_private_dir("copy")?;
-        copy_tree(folder, &copy, dir.id(), &mut with_space_check(&dir, progress))?;
+        copy_tree(folder, &copy, &mut with_space_check(&dir, progress))?;
         Ok(Self { temp_dir, copy })
     }
 
@@ -34,18 +35,17 @@ impl ScratchCopy {
 }
 
 /// Copies a tree, without the hidden entries and special files, which programs cannot access. Also
-/// omits the folder `skip`, so that a destination inside `from` is not copied into itself.
-fn copy_tree(from: &Dir, to: &Dir, skip: Option<FolderId>, progress: ProgressFn) -> io::Result<()> {
+/// omits scratch copies, which are inside `from` if the temporary folder is.
+fn copy_tree(from: &Dir, to: &Dir, progress: ProgressFn) -> io::Result<()> {
     let mut pending = vec![PathBuf::new()];
     while let Some(folder) = pending.pop() {
         let from = from.open_dir(&folder)?;
-        if from.id() == skip {
-            continue;
-        }
         let to = to.create_dir_all(&folder)?;
         for entry in from.entries("")?.into_iter().filter(|entry| !is_hidden(&entry.name)) {
             progress(0)?;
             match entry.kind {
+                Kind::Directory if entry.name.as_encoded_bytes().starts_with(PREFIX.as_bytes()) => {
+                }
                 Kind::Directory => pending.push(folder.join(entry.name)),
                 Kind::Symlink => symlinkat(from.read_link(&entry.name)?, &to, &entry.name)?,
                 Kind::RegularFile => {

@@ -13,50 +13,59 @@ use crate::disk::CompareBy;
 use crate::history::History;
 use crate::lang::Budget;
 use crate::run::{
-    EndReason, ExecutionContext, FolderLocation, InputChunking, Job, Limits, Outcome, RunControl,
-    RunIo, execute, upstream_failure,
+    EndReason, ExecutionContext, FolderLocation, InputChunking, Job, LimitOverrides, Limits,
+    Outcome, RunControl, RunIo, execute, upstream_failure,
 };
 use crate::source::Diagnostic;
 
 /// The daemon's limits plus a wall-clock limit, so that a program cannot sleep for ever.
 const LIMITS: Limits = Limits { wall: Duration::from_secs(60), ..Limits::DAEMON };
 
-pub struct TestRunner {
-    /// The memory budget for all runs, the same size as a daemon's.
-    pub memory: Budget,
-    pub control: Arc<RunControl>,
+/// What to do with `stdout_from` files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GoldenFiles {
+    Compare,
+    /// A difference is not a failure. The result says whether the file is outdated instead.
+    Update,
 }
 
-struct TestCaseRun<'a> {
+pub struct TestRunner {
+    /// The memory budget for all runs together.
+    pub memory: Budget,
+    pub control: Arc<RunControl>,
+    /// These override the settings.
+    pub limits: LimitOverrides,
+    pub golden_files: GoldenFiles,
+    /// Whether each result includes the whole output.
+    pub keeps_output: bool,
+}
+
+pub(super) struct TestCaseRun<'a> {
     runner: &'a TestRunner,
     catalog: &'a Catalog,
     /// The folder that `scratch` is a copy of.
     folder: &'a Path,
-    scratch: ScratchCopy,
+    pub scratch: ScratchCopy,
 }
 
-impl TestRunner {
+impl<'a> TestCaseRun<'a> {
+    pub fn new(runner: &'a TestRunner, catalog: &'a Catalog, folder: &'a Path) -> io::Result<Self> {
+        let mut check_stopped =
+            |_| if runner.control.is_halted() { Err(io::Error::other("stopped")) } else { Ok(()) };
+        let scratch = ScratchCopy::new(&catalog.root.open_dir(folder)?, &mut check_stopped)?;
+        Ok(Self { runner, catalog, folder, scratch })
+    }
+
     /// Runs `program`. If `stdin` is given, it overrides the input from the settings.
     pub fn run(
         &self,
-        catalog: &Catalog,
         program: &ProgramPath,
-        stdin: Option<&str>,
+        stdin: Option<Vec<u8>>,
     ) -> io::Result<(Outcome, CapturedIo)> {
-        let mut check_stopped =
-            |_| if self.control.is_halted() { Err(io::Error::other("stopped")) } else { Ok(()) };
-        let scratch =
-            ScratchCopy::new(&catalog.root.open_dir(&program.folder)?, &mut check_stopped)?;
-        TestCaseRun { runner: self, catalog, folder: &program.folder, scratch }.run(program, stdin)
-    }
-}
-
-impl TestCaseRun<'_> {
-    fn run(&self, program: &ProgramPath, stdin: Option<&str>) -> io::Result<(Outcome, CapturedIo)> {
         let settings = self.catalog.run_settings(program, CompareBy::Stamp);
         let chunking =
             if settings.is_interactive { InputChunking::Lines } else { InputChunking::Blocks };
-        let text = stdin.map_or(settings.stdin.as_slice(), str::as_bytes);
+        let text = stdin.as_deref().unwrap_or(settings.stdin.as_slice());
         let mut capture = CapturedIo::new(text, chunking, &self.runner.memory);
         let not_started =
             |reason, error: &Diagnostic| Outcome::not_started(reason, Some(error.summary()));
@@ -65,6 +74,7 @@ impl TestCaseRun<'_> {
         }
         let mut job =
             self.move_to_scratch(program, self.catalog.job(program, &settings, LIMITS)?)?;
+        job.limits = job.limits.with_overrides(self.runner.limits);
         match self.catalog.stdin_source_from_disk(program, &settings) {
             Err(error) => return Ok((not_started(EndReason::Misconfigured, &error), capture)),
             Ok(Some(StdinSource::File(path))) if stdin.is_none() => job.input_file = Some(path),

@@ -1,0 +1,3 @@
+stdin: "3 -4 0"
+tests:
+  - {stdout: "-1\n"}

@@ -1,0 +1,14 @@
+//! Finds and runs the `tests:` of esofs.yaml files, for `esofsd test` and `out/tests`.
+
+mod capture;
+mod check;
+mod diff;
+mod parallel;
+mod result;
+mod runner;
+mod scratch;
+mod suite;
+
+pub use result::{GoldenOutput, TestResult, TestTotals};
+pub use runner::{GoldenFiles, TestRunner};
+pub use suite::{Test, tests_below, tests_of_program, tests_of_submission};
