@@ -80,7 +80,7 @@ enum Command {
     Check(check::Arguments),
     /// Run the `tests:` of each esofs.yaml, on scratch copies
     #[command(
-        after_help = "Examples:\n  esofsd test ~/progs\n  esofsd test --with tests.yaml class/*"
+        after_help = "Example:\n  esofsd test ~/progs\n  esofsd test --with tests.yaml class/*"
     )]
     Test(test::Arguments),
     /// Step through a program

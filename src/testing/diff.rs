@@ -1,6 +1,5 @@
 //! Describes how output differs from what a test expects: briefly, and from the first difference.
 
-use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use similar::{Algorithm, DiffTag, capture_diff_slices_deadline};
@@ -37,14 +36,12 @@ pub fn diff(expected: &[u8], actual: &[u8]) -> Option<String> {
         let context = previous_end.max(removed.start.saturating_sub(CONTEXT_LINES))..removed.start;
         report.text += &format!("@@ line {} @@\n", skipped + removed.start + 1);
         old[context].iter().for_each(|line| report.add_line(' ', line, 0));
-        let first = |lines: &[&[u8]], range: &Range<usize>| {
-            lines[range.clone()].first().map(|it| it.to_vec())
-        };
-        let common = first(&old, removed).zip(first(&new, added)).map_or(0, |(left, right)| {
-            left.iter().zip(&right).take_while(|(left, right)| left == right).count()
+        let (left, right) = (&old[removed.clone()], &new[added.clone()]);
+        let common = left.first().zip(right.first()).map_or(0, |(left, right)| {
+            left.iter().zip(*right).take_while(|(left, right)| left == right).count()
         });
-        report.add_lines('-', &old[removed.clone()], common);
-        report.add_lines('+', &new[added.clone()], common);
+        report.add_lines('-', left, common);
+        report.add_lines('+', right, common);
         previous_end = removed.end;
     }
     match (differences.count(), is_cut) {
@@ -90,10 +87,13 @@ impl DiffReport {
 
     fn add_line(&mut self, sign: char, line: &[u8], common: usize) {
         let body = line.strip_suffix(b"\n").unwrap_or(line);
-        let mut start = if common > 2 * CONTEXT_BYTES { common - CONTEXT_BYTES } else { 0 };
         // Do not start inside a UTF-8 character.
-        start += body[start..].iter().take(3).take_while(|byte| byte.leading_ones() == 1).count()
-            * usize::from(start > 0);
+        let inside =
+            |at: usize| body[at..].iter().take(3).take_while(|it| it.leading_ones() == 1).count();
+        let start = match common > 2 * CONTEXT_BYTES {
+            true => common - CONTEXT_BYTES + inside(common - CONTEXT_BYTES),
+            false => 0,
+        };
         let mut shown = String::from(if start > 0 { "…" } else { "" });
         for chunk in body[start..body.len().min(start + 4 * MAX_LINE_CHARS + 4)].utf8_chunks() {
             shown += &printable(chunk.valid());

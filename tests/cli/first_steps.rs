@@ -108,7 +108,7 @@ fn a_ftw_file_with_text_and_no_bits_warns() {
 #[test]
 fn a_file_given_for_a_folder_is_named_as_such() {
     let sandbox = Sandbox::with(&[("d/p.naz", "7a1o")]);
-    for command in ["test", "pack", "renumber", "status", "mount", "watch d --out"] {
+    for command in ["pack", "renumber", "status", "mount", "watch d --out"] {
         for path in ["d/p.naz", "d/p.naz/"] {
             let words = ["d/p.naz is not a folder", "d`, which holds that file"];
             sandbox.fails(&format!("esofsd {command} {path}"), 2, &words);

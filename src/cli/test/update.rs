@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::cli::target;
-use crate::disk::{Digest, error_text};
+use crate::disk::{Digest, error_text, split_path};
 use crate::history::RunChainId;
 use crate::run::replace_file;
 use crate::source::{printable, quoted};
@@ -48,6 +48,8 @@ impl GoldenUpdater {
 
     fn write(&self, test: &Test, path: &Path, bytes: &[u8]) -> Result<(), String> {
         let job = target::settings_job(test.catalog, &test.folder).map_err(|it| error_text(&it))?;
+        // If this fails, so does the write, with a better message. A symlink fails only here.
+        let _ = job.folder.create_dir_all(split_path(path).0);
         let history = Arc::new(target::history(&job));
         replace_file(job, (history, self.chain.clone()), path, bytes).map_err(|it| it.summary())
     }
