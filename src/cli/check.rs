@@ -73,12 +73,17 @@ pub fn main(Arguments { paths, json }: Arguments) -> Result {
     })
 }
 
+/// Whether esofs.yaml gives the file a language, which makes it a program whatever its name.
+fn is_declared(path: &Path) -> bool {
+    target::job(path, None).is_ok_and(|job| job.options.language.is_some())
+}
+
 impl Checker {
     fn check_path(&mut self, path: &Path) -> Result {
         let label = path.to_string_lossy();
         if path.is_dir() {
             self.check_tree(&Catalog::open(path).context("open", path)?)
-        } else if path.ends_with(SETTINGS_FILE) {
+        } else if path.ends_with(SETTINGS_FILE) || (target::is_yaml(path) && !is_declared(path)) {
             let parsed = settings::parse(&label, &target::read_source(path)?);
             let file = parsed.map_err(|error| Failure::misconfigured(*error))?;
             file.test_error.map_or(Ok(()), |error| Err(Failure::misconfigured((*error).clone())))

@@ -130,7 +130,7 @@ enum Command {
     /// Print the manual page
     #[command(after_help = "Example:\n  esofsd man | man -l -")]
     Man,
-    /// Print the page on rtzbf, opentxt, naz, yate, ftw, words or settings, or a command's options
+    /// Print the page on rtzbf, opentxt, naz, yate, ftw, words, settings or testing, or a command's options
     #[command(after_help = "Example:\n  esofsd help naz | less\n  esofsd help run")]
     Help(help::Arguments),
 }

@@ -177,6 +177,10 @@ pub fn history(job: &Job) -> History {
     in_mount.flatten().map_or_else(History::default, |folder| MountAwarePath::new(folder).history())
 }
 
+pub fn is_yaml(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml")
+}
+
 pub fn read_source(path: &Path) -> Result<Vec<u8>> {
     File::open(path).and_then(read_bounded).context("read", path)
 }

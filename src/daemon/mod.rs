@@ -58,7 +58,8 @@ pub use runs::stdin::StdinEdit;
 pub use runs::{Run, RunListener};
 pub use watch::poller::Polling;
 
-const MAX_COMPUTATIONS: usize = 4;
+const MAX_REPLAYS: usize = 4;
+const MAX_TEST_REPORTS: usize = 4;
 
 pub struct Daemon {
     pub catalog: Catalog,
@@ -78,8 +79,9 @@ pub struct Daemon {
     observer: Arc<dyn DaemonObserver>,
     memory: Budget,
     pool: ThreadPool,
-    /// Limits the replays and tests for readers of `out/`, which the `Planner` does not schedule.
-    computations: Semaphore,
+    /// These limit the work for readers of `out/` that the `Planner` does not schedule.
+    replays: Semaphore,
+    test_reports: Semaphore,
     this: Weak<Self>,
     _lock: InstanceLock,
 }
@@ -130,7 +132,8 @@ pub fn start(
         planner: SharedPlanner::new(planner, memory.clone()),
         problems: DaemonProblems::new(log.clone(), observer.clone()),
         pool: ThreadPool::default(),
-        computations: Semaphore::new(MAX_COMPUTATIONS),
+        replays: Semaphore::new(MAX_REPLAYS),
+        test_reports: Semaphore::new(MAX_TEST_REPORTS),
         observer,
         memory,
         history,

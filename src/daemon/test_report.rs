@@ -15,7 +15,7 @@ impl Daemon {
         program: &ProgramPath,
         interrupt: &Arc<RunControl>,
     ) -> io::Result<String> {
-        let _permit = self.computations.acquire(interrupt).ok_or(io::ErrorKind::Interrupted)?;
+        let _permit = self.test_reports.acquire(interrupt).ok_or(io::ErrorKind::Interrupted)?;
         let tests = tests_of_program(&self.catalog, program, &|folder| self.current(folder));
         let runner = TestRunner {
             memory: self.memory.clone(),

@@ -8,9 +8,9 @@ use std::time::Duration;
 use serde::{Deserialize, Deserializer};
 
 use super::ignore::IgnorePatterns;
-use super::programs::programs;
 use super::scalar::{Nullable, ScalarVisitor};
 use super::test_case::TestCase;
+use super::unique_map::UniqueMap;
 use super::values::{self, WriteMode};
 use crate::disk::Digest;
 use crate::lang::{Charge, Dialect, Language};
@@ -145,6 +145,13 @@ pub struct ProgramKeys {
     pub interactive: Option<bool>,
     #[serde(deserialize_with = "null_as_default")]
     pub limits: LimitKeys,
+}
+
+fn programs<'de, D: Deserializer<'de>>(
+    reader: D,
+) -> Result<BTreeMap<String, ProgramKeys>, D::Error> {
+    let expecting = "file names with their keys, such as `{a.naz: {unlimited: true}}`";
+    reader.deserialize_option(UniqueMap::new(|name| Ok(name.into()), expecting))
 }
 
 /// Deserialises a YAML null (`~`, `null` or no value) as the default, as if the key were absent.

@@ -3,12 +3,12 @@
 mod file;
 mod ignore;
 mod inherit;
-mod programs;
 mod run_settings;
 mod scalar;
 mod test_case;
 #[cfg(test)]
 mod tests;
+mod unique_map;
 pub mod values;
 mod yaml;
 

@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use serde::{Deserialize, Deserializer};
 
 use super::file::{null_as_default, path_below, switch};
-use super::scalar::ScalarVisitor;
+use super::unique_map::UniqueMap;
 use super::values;
-use crate::source::{Diagnostic, Source};
+use crate::source::{Diagnostic, Source, quoted};
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -45,17 +45,8 @@ impl TestCase {
 fn expected_files<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<BTreeMap<PathBuf, Option<String>>, D::Error> {
-    #[derive(PartialEq, Eq, PartialOrd, Ord)]
-    struct FileKey(PathBuf);
-
-    impl<'de> Deserialize<'de> for FileKey {
-        fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-            deserializer.deserialize_str(ScalarVisitor(values::path_below)).map(Self)
-        }
-    }
-
-    let files: BTreeMap<FileKey, _> = null_as_default(deserializer)?;
-    Ok(files.into_iter().map(|(FileKey(path), text)| (path, text)).collect())
+    let expecting = "paths with their contents, such as `{total.txt: \"7\", old.txt: null}`";
+    deserializer.deserialize_option(UniqueMap::new(values::path_below, expecting))
 }
 
 /// The tests again, with each value as it is written. A value borrows from the file's text where
@@ -75,6 +66,13 @@ struct WrittenTest<'a> {
     stdout_from: WrittenValue<'a>,
     #[serde(borrow)]
     stdin_from: WrittenValue<'a>,
+    /// `None` if the key is there without a map.
+    #[serde(borrow, default = "no_files")]
+    files: Option<BTreeMap<String, WrittenValue<'a>>>,
+}
+
+fn no_files<'a>() -> Option<BTreeMap<String, WrittenValue<'a>>> {
+    Some(BTreeMap::new())
 }
 
 #[derive(Deserialize)]
@@ -102,31 +100,46 @@ impl WrittenValue<'_> {
 impl WrittenTests<'_> {
     /// Returns the first mistake. `tests` and `self` were both parsed from `source`.
     pub fn mistake(&self, tests: &[TestCase], source: &Source) -> Option<Diagnostic> {
-        tests.iter().zip(&self.tests).find_map(|(test, written)| {
-            let both = |key| {
-                let error = Diagnostic::error(format!("a test has both `{key}` and `{key}_from`"));
-                error.help("remove one of them")
+        tests.iter().zip(&self.tests).find_map(|(test, written)| written.mistake(test, source))
+    }
+}
+
+impl WrittenTest<'_> {
+    fn mistake(&self, test: &TestCase, source: &Source) -> Option<Diagnostic> {
+        let paths = [
+            ("stdout", &self.stdout_from, &test.stdout_from, &test.stdout),
+            ("stdin", &self.stdin_from, &test.stdin_from, &test.stdin),
+        ];
+        for (key, written, path, text) in paths {
+            let (message, help) = match (path, text) {
+                (None, _) if written.is_blank() => {
+                    (format!("`{key}_from` is empty"), "name a file, or leave the key out")
+                }
+                (Some(_), Some(_)) => {
+                    (format!("a test has both `{key}` and `{key}_from`"), "remove one of them")
+                }
+                _ => continue,
             };
-            let blank = |key| {
-                Diagnostic::error(format!("`{key}` is empty, so the test would accept any output"))
-            };
-            let (value, error) = if test.stdout.is_none() && written.stdout.is_blank() {
-                let help = "for no output, write `stdout: \"\"`. Put text that starts with `#` in \
-                    quotes. To accept any output, leave the key out";
-                (&written.stdout, blank("stdout").help(help))
-            } else if test.stdout_from.is_none() && written.stdout_from.is_blank() {
-                (
-                    &written.stdout_from,
-                    blank("stdout_from").help("name a file, or leave the key out"),
-                )
-            } else if test.stdout.is_some() && test.stdout_from.is_some() {
-                (&written.stdout_from, both("stdout"))
-            } else if test.stdin.is_some() && test.stdin_from.is_some() {
-                (&written.stdin_from, both("stdin"))
-            } else {
-                return None;
-            };
-            Some(value.locate(error, source))
-        })
+            return Some(written.locate(Diagnostic::error(message).help(help), source));
+        }
+        let quotes = "Put text that starts with `#` in quotes";
+        if test.stdout.is_none() && self.stdout.is_blank() {
+            let error = Diagnostic::error("`stdout` is empty, so the test would accept any output");
+            let help = format!(
+                "for no output, write `stdout: \"\"`. {quotes}. To accept any output, leave the key out"
+            );
+            return Some(self.stdout.locate(error.help(help), source));
+        }
+        let Some(files) = &self.files else {
+            let message = format!("a test in {} has `files` with nothing under it", source.name());
+            return Some(Diagnostic::error(message).help("list the files, or leave the key out"));
+        };
+        let is_null = |name: &str| {
+            values::path_below(name).is_ok_and(|path| test.files.get(&path) == Some(&None))
+        };
+        let (name, value) = files.iter().find(|(name, value)| value.is_blank() && is_null(name))?;
+        let error = Diagnostic::error(format!("{} has no contents after it", quoted(name)));
+        let help = format!("write `\"\"` for an empty file, or `null` for an absent one. {quotes}");
+        Some(value.locate(error.help(help), source))
     }
 }

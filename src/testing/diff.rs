@@ -96,7 +96,7 @@ impl DiffReport {
         };
         let mut shown = String::from(if start > 0 { "…" } else { "" });
         for chunk in body[start..body.len().min(start + 4 * MAX_LINE_CHARS + 4)].utf8_chunks() {
-            shown += &printable(chunk.valid());
+            shown += &printable(chunk.valid()).replace('\u{a0}', "\\u{a0}");
             shown += &chunk.invalid().escape_ascii().to_string();
         }
         let shown = truncate_end(&shown, MAX_LINE_CHARS);
@@ -128,6 +128,7 @@ mod tests {
         let legend = "␣ is a space at the end of a line\n";
         assert_eq!(body("a\n", "a  \n"), format!("@@ line 1 @@\n-a\n+a␣␣\n{legend}"));
         assert_eq!(body("a\r\n", "a"), "@@ line 1 @@\n-a\\r\n+a\n\\ No newline at end of file\n");
+        assert_eq!(body("a\n", "a\u{a0}\n"), "@@ line 1 @@\n-a\n+a\\u{a0}\n");
         assert_eq!(body(b"\xfe\n", b"\xff\n"), "@@ line 1 @@\n-\\xfe\n+\\xff\n");
     }
 

@@ -4,7 +4,7 @@
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::capture::CapturedIo;
 use super::scratch::ScratchCopy;
@@ -49,11 +49,20 @@ pub(super) struct TestCaseRun<'a> {
 }
 
 impl<'a> TestCaseRun<'a> {
-    pub fn new(runner: &'a TestRunner, catalog: &'a Catalog, folder: &'a Path) -> io::Result<Self> {
-        let mut check_stopped =
-            |_| if runner.control.is_halted() { Err(io::Error::other("stopped")) } else { Ok(()) };
-        let scratch = ScratchCopy::new(&catalog.root.open_dir(folder)?, &mut check_stopped)?;
-        Ok(Self { runner, catalog, folder, scratch })
+    /// Copies the program's folder. That may take as long as the run's `wall` limit.
+    pub fn new(
+        runner: &'a TestRunner,
+        catalog: &'a Catalog,
+        program: &'a ProgramPath,
+    ) -> io::Result<Self> {
+        let job = catalog.job(program, &catalog.run_settings(program, CompareBy::Stamp), LIMITS)?;
+        let (wall, started) = (job.limits.with_overrides(runner.limits).wall, Instant::now());
+        let mut check = |_| match runner.control.is_halted() || started.elapsed() > wall {
+            true => Err(io::Error::other("copying the folder took longer than the `wall` limit")),
+            false => Ok(()),
+        };
+        let scratch = ScratchCopy::new(&job.folder, &mut check)?;
+        Ok(Self { runner, catalog, folder: &program.folder, scratch })
     }
 
     /// Runs `program`. If `stdin` is given, it overrides the input from the settings.

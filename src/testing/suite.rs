@@ -4,11 +4,14 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
+use super::quoted_path;
 use crate::catalog::{Catalog, ProgramPath};
-use crate::disk::{Kind, split_path};
+use crate::disk::{Kind, is_hidden, split_path};
 use crate::run::SETTINGS_FILE;
 use crate::settings::{Settings, SettingsFile, TestCase};
 use crate::source::Diagnostic;
+
+const MAX_NAMES_SHOWN: usize = 5;
 
 pub struct Test<'a> {
     pub catalog: &'a Catalog,
@@ -137,7 +140,17 @@ pub(super) fn find_program(
         Some(meta) if meta.kind == Kind::Directory => current(&path),
         _ => Some(ProgramPath::file(split_path(&path).0, split_path(&path).1)),
     };
-    let missing = "there is no such program; create it, or correct `program:`";
     let exists = |program: &ProgramPath| catalog.root.stat(program.to_path()).is_some();
-    program.filter(exists).ok_or_else(|| io::Error::other(missing))
+    program.filter(exists).ok_or_else(|| {
+        // A submission may have the program under another name, or in a subfolder.
+        let entries = catalog.root.entries(folder).unwrap_or_default().into_iter();
+        let mut names = Vec::from_iter(entries.map(|entry| entry.name).filter(|it| !is_hidden(it)));
+        names.sort();
+        let shown = names.iter().take(MAX_NAMES_SHOWN).map(|name| quoted_path(name.as_ref()));
+        let shown = Vec::from_iter(shown.chain(names.get(MAX_NAMES_SHOWN).map(|_| "…".into())));
+        let contents =
+            if shown.is_empty() { "is empty".into() } else { format!("has {}", shown.join(", ")) };
+        let remedy = "create it, or correct `program:`";
+        io::Error::other(format!("there is no such program; {remedy}. The folder {contents}"))
+    })
 }

@@ -139,3 +139,57 @@ test 2 there is no such program; create it, or correct `program:`
 "#;
     awkward_class().prints(script, expected);
 }
+
+#[test]
+fn a_file_left_by_an_earlier_run_does_not_pass_a_submission() {
+    let sandbox = Sandbox::with(&[
+        ("t.yaml", "tests: [{program: p.txt, files: {total.txt: \"6\\n7\\n\"}}]"),
+        ("appends/p.txt", "write total start 7 end write"),
+        ("appends/total.txt", "6\n"),
+        ("stale/p.txt", "endl"),
+        ("stale/total.txt", "6\n7\n"),
+    ]);
+    let report = sandbox.fails("esofsd test --with t.yaml appends stale", 1, &[]).stdout;
+    assert!(report.ends_with("appends  1/1     ok\nstale    0/1     FAIL\n"), "{report}");
+    sandbox.prints("cat stale/total.txt", "6\n7\n");
+}
+
+#[test]
+fn a_failure_says_whose_problem_it_is() {
+    let sandbox =
+        Sandbox::with(&[("t.yaml", TESTS), ("a/P.txt", "endl\nendl"), ("a/p/p.txt", DOUBLE)]);
+    sandbox.fails("esofsd test --with t.yaml a", 2, &["no file `1.in`", "t.yaml names it"]);
+    let report = sandbox.fails("echo 1 > 1.in; esofsd test --with t.yaml a", 1, &[]).stdout;
+    assert!(
+        report.contains("has `P.txt`, `p`") && report.contains("that ran is `P.txt`"),
+        "{report}"
+    );
+    let report = sandbox.fails("TMPDIR=/nowhere esofsd test --with t.yaml a/p", 1, &[]).stdout;
+    assert!(report.contains("cannot create a copy in /nowhere"), "{report}");
+    let report = sandbox.fails(
+        "head -c 50M /dev/zero > a/p/big; esofsd test --wall 1ms --with t.yaml a/p",
+        1,
+        &[],
+    );
+    assert!(report.stdout.contains("copying the folder took longer"), "{report:?}");
+}
+
+#[test]
+fn junit_overwrites_only_an_earlier_report_and_finds_a_bad_path_before_testing() {
+    let sandbox = Sandbox::with(&[("esofs.yaml", "tests: [{}]"), ("p.naz", "1a")]);
+    sandbox
+        .sh("esofsd test --junit all.xml; esofsd test --junit all.xml; grep -q testcase all.xml");
+    for (path, reason) in [("esofs.yaml", "not overwritten"), ("no/all.xml", "check the path")] {
+        assert_eq!(sandbox.fails(&format!("esofsd test --junit {path}"), 2, &[reason]).stdout, "");
+    }
+    sandbox.prints("cat esofs.yaml", "tests: [{}]");
+}
+
+#[test]
+fn input_and_expected_output_may_be_saved_by_windows_tools() {
+    let tests = "tests: [{stdin_from: 1.in, stdout_from: 1.out, trim: true}]";
+    let sandbox = Sandbox::with(&[("esofs.yaml", tests), ("p.txt", DOUBLE)]);
+    sandbox.sh(
+        r"printf '\xff\xfe4\0\r\0\n\0' > 1.in; printf '\xef\xbb\xbf8\r\n' > 1.out; esofsd test",
+    );
+}

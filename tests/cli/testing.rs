@@ -102,24 +102,27 @@ tests: [{program: b.txt, stdout: '3'}, {program: b.txt, stdin: '7', stdout: '8'}
 #[test]
 fn files_and_trimmed_output_are_checked_after_the_run() {
     let tests = r#"tests:
-- {program: sub/p.txt, stdout: "7", trim: true, files: {total.txt: "7", sub/old.txt: null}}
+- {program: sub/p.txt, stdout: "7", trim: true, files: {sub/total.txt: "7", sub/old.txt: null}}
 - {program: sub/p.txt, stdout: " 7", trim: true}
-- {program: sub/p.txt, files: {total.txt: "8\n", old.txt: "", p.txt: null}}"#;
+- {program: sub/p.txt, files: {sub/total.txt: "8\n", sub/old.txt: "", sub/p.txt: null}}
+- {program: sub/p.txt, files: {old.txt: null}}"#;
     let program = "\"7 \"\nendl\nendl\nrewrite total start 7 end write\nremove old";
     let sandbox =
         Sandbox::with(&[("esofs.yaml", tests), ("sub/p.txt", program), ("sub/old.txt", "")]);
     let report = sandbox.fails("esofsd test", 1, &[]).stdout;
     let last = "\
 FAIL sub/p.txt (test 3)
-     `old.txt` does not exist after the run
-     `p.txt` exists after the run, but should not
-     `total.txt` differs after the run:
+     `sub/old.txt` does not exist after the run
+     `sub/p.txt` exists after the run, but should not
+     `sub/total.txt` differs after the run:
      --- expected
      +++ actual
      @@ line 1 @@
      -8
      +7
-1 passed, 2 failed
+FAIL sub/p.txt (test 4)
+     `old.txt` is out of the program's reach; name a file in `sub`
+1 passed, 3 failed
 ";
     assert!(
         report.starts_with("ok   sub/p.txt (test 1)\nFAIL") && report.ends_with(last),
@@ -176,6 +179,9 @@ fn a_test_that_would_accept_any_output_by_mistake_is_an_error_but_the_program_st
         ("- stdout:", "esofs.yaml:3:10", "stdout: \"\""),
         ("- stdout: #####\n  exit: 0", "esofs.yaml:3:10", "quotes"),
         ("- {stdout: , exit: 0}", "esofs.yaml:3:", "stdout: \"\""),
+        ("- files:\n    a.txt: ###", "esofs.yaml:4:11", "`null` for an absent one"),
+        ("- files:", "esofs.yaml has `files` with nothing", "list the files"),
+        ("- stdin_from:", "esofs.yaml:3:14", "name a file"),
         ("- stdout_from:", "esofs.yaml:3:15", "name a file"),
         ("- {stdout: a, stdout_from: b}", "esofs.yaml:3:28", "remove one"),
         ("- {stdin: a, stdin_from: b}", "esofs.yaml:3:26", "remove one"),
@@ -190,6 +196,8 @@ fn a_test_that_would_accept_any_output_by_mistake_is_an_error_but_the_program_st
     }
     sandbox.add("", &[("esofs.yaml", "tests:\n- stdout: ~\n- stdout:\n    1\n- {stdout: null}")]);
     sandbox.prints("esofsd test | tail -n 1", "3 passed, 0 failed\n");
+    sandbox.add("", &[("t.yaml", "tests: [{files: {a: '1', ./a: null}}]")]);
+    sandbox.fails("esofsd check t.yaml", 2, &["t.yaml:1:26", "appears twice"]);
 }
 
 #[test]

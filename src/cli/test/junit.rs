@@ -1,9 +1,27 @@
 //! Formats results as JUnit XML, with a test suite for each folder.
 
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
 use std::time::Duration;
 
+use crate::cli::failure::{ErrorContext, Failure, Result};
 use crate::source::printable;
 use crate::testing::TestResult;
+
+/// Creates or empties the report's file. Call this before the tests run, so that a bad path is found
+/// early, and an interrupted run leaves no old report that looks current.
+pub fn create(path: &Path) -> Result<File> {
+    let mut first = [0];
+    if path.is_file()
+        && File::open(path).and_then(|mut old| old.read_exact(&mut first)).is_ok()
+        && first != *b"<"
+    {
+        let message = format!("{} is not an XML report, so it is not overwritten", path.display());
+        return Err(Failure::usage(message, "give `--junit` another name, such as report.xml"));
+    }
+    File::create(path).context("write", path)
+}
 
 pub fn xml(results: &[TestResult]) -> String {
     let mut xml = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n".to_owned();

@@ -5,6 +5,7 @@ mod report;
 mod table;
 mod update;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{env, io};
@@ -16,7 +17,7 @@ use super::run::LimitArguments;
 use super::{shutdown, target};
 use crate::catalog::{Catalog, ProgramPath, has_own_settings};
 use crate::daemon::DaemonLimits;
-use crate::disk::split_path;
+use crate::disk::{error_text, split_path};
 use crate::lang::Budget;
 use crate::os::background::DetachedThread;
 use crate::run::{EndReason, HaltReason, RunControl, SETTINGS_FILE};
@@ -84,6 +85,16 @@ pub fn main(arguments: Arguments) -> Result {
         return Err(Failure::usage(format!("{if_none}, so nothing was tested"), remedy));
     }
 
+    let golden_files = if *update { GoldenFiles::Update } else { GoldenFiles::Compare };
+    if let Some(file) = with {
+        // A mistake in the tests' own files must not look like a failure of every folder.
+        let check = |test: &Test| test.check_inputs(golden_files);
+        tests.iter().take(tests.len() / paths.len()).try_for_each(check).map_err(|error| {
+            Failure::usage(error_text(&error), format!("a test in {} names it", file.display()))
+        })?;
+    }
+    let junit_file = junit.as_deref().map(junit::create).transpose()?;
+
     let style = match (json, with) {
         (true, _) => ReportStyle::Json,
         (false, Some(_)) => ReportStyle::Table { tests_per_folder: tests.len() / paths.len() },
@@ -93,7 +104,7 @@ pub fn main(arguments: Arguments) -> Result {
     let runner = TestRunner {
         control: halt_on_signal().context("start", Path::new("the tests"))?,
         limits: limits.overrides(),
-        golden_files: if *update { GoldenFiles::Update } else { GoldenFiles::Compare },
+        golden_files,
         keeps_output: *json || *update,
         memory,
     };
@@ -118,8 +129,8 @@ pub fn main(arguments: Arguments) -> Result {
         return Failure::unless_finished(EndReason::Stopped);
     }
     report.finish(&if_none)?;
-    if let Some(path) = junit {
-        std::fs::write(path, junit::xml(&report.results)).context("write", path)?;
+    if let Some((mut file, path)) = junit_file.zip(junit.as_deref()) {
+        file.write_all(junit::xml(&report.results).as_bytes()).context("write", path)?;
     }
     let has_passed = report.results.iter().all(|result| result.has_passed());
     Failure::unless_finished(if has_passed { EndReason::Finished } else { EndReason::Failed })
@@ -136,7 +147,7 @@ impl TestSource {
         if name == SETTINGS_FILE {
             return open(folder).map(Self::Tree);
         }
-        if path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml") {
+        if target::is_yaml(path) {
             let message = format!("{} is not a program", path.display());
             return Err(Failure::usage(message, "to run its tests, put `--with` before it"));
         }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::env;
 use std::io::{self, IsTerminal};
 
+use rustix::fs::{FileType, fstat};
 use serde::Serialize;
 
 use super::table;
@@ -47,8 +48,12 @@ pub struct Report {
 
 impl Report {
     pub fn new(style: ReportStyle, test_count: usize) -> Self {
-        let shows_progress =
-            io::stderr().is_terminal() && env::var_os("TERM").is_none_or(|term| term != "dumb");
+        // The reader of a pipe may print to the same terminal, in the middle of the progress line.
+        let is_piped =
+            fstat(io::stdout()).is_ok_and(|it| FileType::from_raw_mode(it.st_mode).is_fifo());
+        let shows_progress = io::stderr().is_terminal()
+            && !is_piped
+            && env::var_os("TERM").is_none_or(|term| term != "dumb");
         let (totals, results) = Default::default();
         let report = Self { style, test_count, shows_progress, totals, results };
         report.show_progress(0);

@@ -50,7 +50,7 @@ impl ReplayFile {
             latest => Some(latest),
         });
         let replayer = Replayer::new(&run.control, interrupt.clone());
-        let permit = daemon.computations.acquire(interrupt);
+        let permit = daemon.replays.acquire(interrupt);
         let text = match self {
             _ if permit.is_none() => Err(ReplayError::Interrupted),
             Self::Profile => replayer.and_then(|replayer| replayer.profile()),
