@@ -134,8 +134,8 @@ PYTHON"#;
 <&"\u{1b}\n]]> \ No newline at end of file
 test 2
 b 2 2
-<&"\u{1b}\n]]> there is no such program; create it, or correct `program:`
-test 2 there is no such program; create it, or correct `program:`
+<&"\u{1b}\n]]> there is no such program; create it, or correct `program:`. The folder is empty
+test 2 there is no such program; create it, or correct `program:`. The folder is empty
 "#;
     awkward_class().prints(script, expected);
 }
