@@ -8,7 +8,7 @@ fn out_tests_reports_the_programs_tests_as_they_stand_and_writes_nothing() {
     let sandbox = mounted(&[
         (
             "esofs.yaml",
-            "writes: ask\ntests: [{name: outer, program: p/a.txt, files: {made.txt: \"1\\n\"}}]",
+            "writes: ask\ntests: [{name: outer, program: p/a.txt, files: {p/made.txt: \"1\\n\"}}]",
         ),
         ("p/esofs.yaml", "tests: [{program: a.txt, stdout_from: a.out}, {program: b.naz}]"),
         ("p/a.txt", "rewrite made start 1 end write\n\"hi\""),
