@@ -83,18 +83,19 @@ fn a_colour_is_reset_at_a_terminal_however_the_run_ends() {
         ("p.yate", "c r- r- r- wodark-"),
         ("asks.yate", "c r- r- r- wodark- n i a"),
     ]);
-    // `at_terminal` presses Ctrl-C if the command keeps running after it has printed.
+    // `at_terminal` presses Ctrl-C if the command keeps running after it has printed. It reads up to
+    // a marker, because a closed terminal can report its end before the last bytes have arrived.
     let at_terminal = r#"at_terminal() { python3 -c '
-import os, pty, sys
-child, terminal = pty.fork()
-if child == 0: os.execvp("bash", ["bash", "-c", "stty -echo; exec " + sys.argv[1]])
+import os, pty, subprocess, sys
+terminal, screen = pty.openpty()
+command = ["setsid", "--ctty", "bash", "-c", "stty -echo; exec " + sys.argv[1]]
+child = subprocess.Popen(command, stdin=screen, stdout=screen, stderr=screen)
 shown = b""
-try:
-    while piece := os.read(terminal, 4096):
-        shown += piece
-        if b"dark" in piece and "asks" in sys.argv[1]: os.write(terminal, b"\x03")
-except OSError: pass
-sys.stdout.buffer.write(shown); print(os.waitstatus_to_exitcode(os.wait()[1]))
+while b"dark" not in shown: shown += os.read(terminal, 4096)
+if "asks" in sys.argv[1]: os.write(terminal, b"\x03")
+os.write(screen, b"%d$" % child.wait())
+while not shown.endswith(b"$"): shown += os.read(terminal, 4096)
+sys.stdout.buffer.write(shown[:-1] + b"\n")
 ' "$1"; }"#;
     let shown = |command| sandbox.sh(&format!("{at_terminal}; at_terminal '{command}'"));
     assert_eq!(shown("esofsd run p.yate"), format!("{colour}dark{reset}0\n"));
