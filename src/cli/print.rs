@@ -23,10 +23,14 @@ pub fn is_stdout_closed() -> bool {
     STDOUT_CLOSED.load(Relaxed)
 }
 
+/// Whether standard error is a terminal that understands escape sequences.
+pub fn stderr_supports_escapes() -> bool {
+    io::stderr().is_terminal() && env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
 pub fn colour_mode() -> ColourMode {
-    let is_disabled = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
-        || env::var_os("TERM").is_some_and(|term| term == "dumb");
-    if io::stderr().is_terminal() && !is_disabled { ColourMode::Colour } else { ColourMode::Plain }
+    let is_disabled = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+    if stderr_supports_escapes() && !is_disabled { ColourMode::Colour } else { ColourMode::Plain }
 }
 
 pub fn diagnostic(diagnostic: &Diagnostic) {

@@ -18,7 +18,9 @@ pub enum Effect {
     Resume(Arc<Run>),
     Reject(Arc<Run>, RejectedRun),
     Cancel(Arc<Run>),
-    /// Drops a run, or a program's input and log. Freeing their memory may be slow.
+    /// Ends a run's debugging and drops the run. Freeing its memory may be slow.
+    Discard(Arc<Run>),
+    /// Drops a program's input and log, which may be slow too.
     Free(Arc<dyn Send + Sync>),
     Query(QueryQueueId, DiskQuery),
 }
@@ -77,6 +79,7 @@ impl Daemon {
                 worker::reject(&RunContext { daemon, run, program }, &inputs, reason);
             }
             Effect::Cancel(run) => run.finish(Outcome::not_started(EndReason::Stopped, None)),
+            Effect::Discard(run) => run.debug.cancel(),
             Effect::Free(value) => drop(value),
             Effect::Query(queue, query) => self.pool.spawn(move || daemon.run_queue(queue, query)),
         }

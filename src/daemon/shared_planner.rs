@@ -98,11 +98,7 @@ impl SharedPlanner {
             Action::Resume(id) => return Some(Effect::Resume(state.run(id)?)),
             Action::Reject(run) => return Some(Effect::Reject(state.run(run.run)?, run)),
             Action::Cancel(id) => return Some(Effect::Cancel(state.run(id)?)),
-            Action::Discard(id) => {
-                let run = state.runs.remove(&id)?;
-                run.debug.cancel();
-                return Some(Effect::Free(run));
-            }
+            Action::Discard(id) => return Some(Effect::Discard(state.runs.remove(&id)?)),
             Action::RemoveProgram(id) => return Some(Effect::Free(state.programs.remove(&id)?)),
             Action::Query(queue, query) => return Some(Effect::Query(queue, query)),
         }

@@ -16,7 +16,7 @@ use crate::history::{History, RunChainId};
 use crate::lang::{
     AccessPurpose, Budget, Fault, Host, LoadContext, LoadMode, Machine, StdStream, Yield,
 };
-use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
+use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted, quoted_path};
 
 const MAX_CALLS_SHOWN: usize = 8;
 
@@ -145,7 +145,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         match self.host.files.read(&path, AccessPurpose::Data) {
             Ok(Some(bytes)) => return self.host.io.set_initial_input(bytes),
             Ok(None) => {
-                let name = quoted(&path.to_string_lossy());
+                let name = quoted_path(path);
                 let error = Diagnostic::error(format!("there is no file {name} to read"))
                     .expected(
                         "a real file, or a path such as gen/out/stdout; \

@@ -53,6 +53,10 @@ pub fn quoted(text: &str) -> String {
     format!("`{}`", printable(&truncate_end(text, MAX_QUOTE_LEN)))
 }
 
+pub fn quoted_path(path: impl AsRef<Path>) -> String {
+    quoted(&path.as_ref().to_string_lossy())
+}
+
 /// Names a character that is invisible or looks like a space, as in text pasted from a web page.
 pub(super) fn unusual_space_name(character: char) -> Option<String> {
     let kind = match character {

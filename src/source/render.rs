@@ -23,7 +23,7 @@ impl ColourMode {
 }
 
 /// Expands tabs and escapes unprintable characters, so that the display width is known.
-pub(super) fn display_text(text: &str) -> String {
+pub fn display_text(text: &str) -> String {
     printable(&text.replace('\t', "    ")).into_owned()
 }
 

@@ -6,12 +6,12 @@ use std::path::Path;
 use super::diff::diff;
 use super::runner::{GoldenFiles, TestCaseRun, TestRunner};
 use super::suite::{Test, TestKind, TestSubject, find_program};
-use super::{GoldenOutput, TestResult, failure, quoted_path};
+use super::{GoldenOutput, TestResult, failure};
 use crate::catalog::Catalog;
 use crate::disk::{Dir, error_text};
 use crate::run::{Outcome, resolve};
 use crate::settings::TestCase;
-use crate::source::ColourMode;
+use crate::source::{ColourMode, quoted_path};
 
 /// The largest file that a test reads or compares.
 const MAX_FILE_BYTES: u64 = 64 << 20;
@@ -120,9 +120,7 @@ impl TestRunner {
         if !result.has_passed() {
             result.failures.extend(main_message(&capture.stderr, outcome));
             if let (None, Some(file)) = (&case.program, program.name.file()) {
-                result
-                    .failures
-                    .push(format!("the program that ran is {}", quoted_path(file.as_ref())));
+                result.failures.push(format!("the program that ran is {}", quoted_path(file)));
             }
         }
         Ok(())

@@ -10,10 +10,8 @@ mod scratch;
 mod suite;
 
 use std::io;
-use std::path::Path;
 
 use crate::disk::error_text;
-use crate::source::quoted;
 
 pub use result::{GoldenOutput, TestResult, TestTotals};
 pub use runner::{GoldenFiles, TestRunner};
@@ -21,8 +19,4 @@ pub use suite::{Test, tests_below, tests_of_program, tests_of_submission};
 
 fn failure(action: &str, error: &io::Error) -> io::Error {
     io::Error::other(format!("cannot {action}: {}", error_text(error)))
-}
-
-fn quoted_path(path: &Path) -> String {
-    quoted(&path.to_string_lossy())
 }

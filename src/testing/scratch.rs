@@ -8,8 +8,9 @@ use std::{env, io};
 use rustix::fs::{Mode, OFlags, symlinkat};
 use tempfile::TempDir;
 
-use super::{failure, quoted_path};
+use super::failure;
 use crate::disk::{Dir, DirEntry, FileRange, Kind, ProgressFn, is_hidden, with_space_check};
+use crate::source::quoted_path;
 
 const PREFIX: &str = "esofsd-test-";
 

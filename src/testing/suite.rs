@@ -4,12 +4,11 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use super::quoted_path;
 use crate::catalog::{Catalog, ProgramPath};
 use crate::disk::{Kind, is_hidden, split_path};
 use crate::run::SETTINGS_FILE;
 use crate::settings::{Settings, SettingsFile, TestCase};
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, quoted_path};
 
 const MAX_NAMES_SHOWN: usize = 5;
 
@@ -146,7 +145,7 @@ pub(super) fn find_program(
         let entries = catalog.root.entries(folder).unwrap_or_default().into_iter();
         let mut names = Vec::from_iter(entries.map(|entry| entry.name).filter(|it| !is_hidden(it)));
         names.sort();
-        let shown = names.iter().take(MAX_NAMES_SHOWN).map(|name| quoted_path(name.as_ref()));
+        let shown = names.iter().take(MAX_NAMES_SHOWN).map(quoted_path);
         let shown = Vec::from_iter(shown.chain(names.get(MAX_NAMES_SHOWN).map(|_| "…".into())));
         let contents =
             if shown.is_empty() { "is empty".into() } else { format!("has {}", shown.join(", ")) };

@@ -1,8 +1,7 @@
 //! Prints the results of tests as they arrive, with a progress line at a terminal.
 
 use std::borrow::Cow;
-use std::env;
-use std::io::{self, IsTerminal};
+use std::io;
 
 use rustix::fs::{FileType, fstat};
 use serde::Serialize;
@@ -41,7 +40,6 @@ pub struct Report {
     style: ReportStyle,
     test_count: usize,
     shows_progress: bool,
-    totals: TestTotals,
     /// The results so far, without their output.
     pub results: Vec<TestResult>,
 }
@@ -51,11 +49,8 @@ impl Report {
         // The reader of a pipe may print to the same terminal, in the middle of the progress line.
         let is_piped =
             fstat(io::stdout()).is_ok_and(|it| FileType::from_raw_mode(it.st_mode).is_fifo());
-        let shows_progress = io::stderr().is_terminal()
-            && !is_piped
-            && env::var_os("TERM").is_none_or(|term| term != "dumb");
-        let (totals, results) = Default::default();
-        let report = Self { style, test_count, shows_progress, totals, results };
+        let shows_progress = print::stderr_supports_escapes() && !is_piped;
+        let report = Self { style, test_count, shows_progress, results: Vec::new() };
         report.show_progress(0);
         report
     }
@@ -91,7 +86,6 @@ impl Report {
                 failures: &result.failures,
             })?,
         }
-        self.totals.add(&result);
         self.results.push(TestResult { stdout: Vec::new(), stderr: Vec::new(), ..result });
         Ok(())
     }
@@ -108,7 +102,9 @@ impl Report {
     /// `if_none` says why there were no tests, should there be none.
     pub fn finish(&self, if_none: &str) -> Result {
         if self.style != ReportStyle::Json || self.results.is_empty() {
-            self.note(&self.totals.summary(if_none))?;
+            let mut totals = TestTotals::default();
+            self.results.iter().for_each(|result| totals.add(result));
+            self.note(&totals.summary(if_none))?;
         }
         match self.style {
             ReportStyle::Table { tests_per_folder } => {

@@ -15,7 +15,7 @@ use crate::planner::{Event, ProgressReport};
 use crate::run::{
     DestructiveOp, EndReason, FileHooks, MachineSnapshot, Outcome, OutputChannel, WriteDecision,
 };
-use crate::source::{ColourMode, Diagnostic, printable, quoted};
+use crate::source::{ColourMode, Diagnostic, printable, quoted_path};
 
 #[derive(Clone)]
 pub struct RunContext {
@@ -122,7 +122,7 @@ impl RunContext {
             HoldReason::MayBeNotes => (EndReason::Held, "use `esofsd run`", open),
             _ => (EndReason::Held, "save the program", open),
         };
-        let file = quoted(&path.to_string_lossy());
+        let file = quoted_path(path);
         let remedy = format!("To allow that, {anywhere}, or {in_mount} in a mount");
         self.mark_held(end_reason, format!("it would {verb} {file}, but {reason}. {remedy}"));
     }

@@ -105,7 +105,8 @@ impl FromStr for CtlLine {
 }
 
 impl Daemon {
-    /// Applies the lines of one write to `out/ctl`. Returns the run that the last one will bring to rest, if any.
+    /// Applies the lines of one write to `out/ctl`. Returns the run that the last one will bring
+    /// to rest, if any.
     pub fn apply_ctl(&self, program: &ProgramPath, lines: Vec<CtlLine>) -> Option<Arc<Run>> {
         let added = lines.iter().filter_map(|line| match line {
             CtlLine::Debug(DebugCommand::Control(ControlCommand::Edit(BreakpointEdit::Add(

@@ -51,7 +51,7 @@ impl DebugQueue {
     ) -> Option<MachineSnapshot> {
         let state = self.0.lock();
         let past = (!state.is_busy).then(|| state.past.as_deref().cloned());
-        // `latest` takes the planner's lock, under which `cancel` is called.
+        // `latest` takes the planner's lock, which comes before this one in the lock order.
         drop(state);
         past?.or_else(latest)
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::replay::{Replay, ReplayError, ReplayResult, Replayer};
 use super::stepper::FUEL_PER_SLICE;
 use crate::lang::{Budget, Charge, Fault, Limit, MeteredVec, Yield};
-use crate::source::{Source, SourceSpan, Span, printable, truncate_end};
+use crate::source::{Source, SourceSpan, Span, display_text, printable, truncate_end};
 
 const MAX_LINE_CHARS: usize = 200;
 /// Roughly the memory for one row besides its text, while counting and in the report.
@@ -135,8 +135,7 @@ impl FileCounts {
         }
         for line in source.lines().filter(|line| !line.trim().is_empty()) {
             let span = source.span_of(line);
-            let text = truncate_end(line.trim_end(), MAX_LINE_CHARS).replace('\t', "    ");
-            let text = printable(&text).into_owned();
+            let text = display_text(&truncate_end(line.trim_end(), MAX_LINE_CHARS));
             let size = ROW_OVERHEAD + source.name().len() + 2 * text.len();
             let order = if source.is_folder() { span.start() } else { 0 };
             let known = rows.len();

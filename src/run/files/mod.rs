@@ -25,7 +25,7 @@ use super::time_limits::TimeLimits;
 use super::{Dependencies, FileHooks, Job};
 use crate::disk::{Digest, Fingerprint, Meta, lock_name};
 use crate::lang::{AccessPurpose, Budget, Charge, Fault, Limit, MeteredVec};
-use crate::source::{Diagnostic, MAX_SOURCE_BYTES, quoted};
+use crate::source::{Diagnostic, MAX_SOURCE_BYTES, quoted_path};
 
 /// The largest file that a run caches, so that reading it in a loop costs only a `stat`.
 const MAX_CACHED_BYTES: usize = 16 << 10;
@@ -281,8 +281,7 @@ fn open(target: &ConfinedPath) -> io::Result<(File, Meta)> {
 
 pub fn access_fault(verb: &str, name: &Path, cause: impl Into<AccessError>) -> Fault {
     let cause = cause.into();
-    let error =
-        Diagnostic::error(format!("cannot {verb} {}: {cause}", quoted(&name.to_string_lossy())));
+    let error = Diagnostic::error(format!("cannot {verb} {}: {cause}", quoted_path(name)));
     match cause {
         AccessError::Io(_) => error.into(),
         _ => error.expected("a regular file at or below the program's folder").into(),

@@ -15,7 +15,7 @@ use crate::lang::{Fault, Limit};
 use crate::run::DestructiveOp;
 use crate::run::deps::{FileState, WriteRecord};
 use crate::run::time_limits::TimeLimits;
-use crate::source::{Diagnostic, TextFormat, quoted};
+use crate::source::{Diagnostic, TextFormat, quoted_path};
 
 #[derive(Clone, Copy)]
 pub enum FileEdit<'a> {
@@ -217,7 +217,7 @@ impl RunFiles {
             (None, None) => TextFormat::detect(b""),
         };
         format.encode_append(lines).ok_or_else(|| {
-            let (name, encoding) = (quoted(&name.to_string_lossy()), format.encoding.name());
+            let (name, encoding) = (quoted_path(name), format.encoding.name());
             let message = format!("{name} is saved as {encoding}, which cannot hold this text");
             Diagnostic::error(message).help("save it as UTF-8").into()
         })
@@ -298,6 +298,6 @@ impl WriteTarget<'_> {
 }
 
 pub fn not_written_error(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
-    let name = quoted(&name.to_string_lossy());
+    let name = quoted_path(name);
     Diagnostic::error(format!("{name} was not changed, because {cause}"))
 }
