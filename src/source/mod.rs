@@ -2,6 +2,7 @@
 
 mod diagnostic;
 mod encoding;
+mod line_diff;
 mod lines;
 mod listing;
 mod quoting;
@@ -13,6 +14,7 @@ mod yaml;
 
 pub use diagnostic::{Diagnostic, DiagnosticReport, Severity, SourceLocation};
 pub use encoding::{Encoding, MAX_DECODED_PER_BYTE, TextFormat, decode, decode_name, decode_text};
+pub use line_diff::{diff_lines, unified_diff};
 pub use lines::{LineEditError, TextLines};
 pub use quoting::{
     closest_match, is_unprintable, printable, printable_path, quoted, quoted_path, truncate_end,

@@ -1,10 +1,10 @@
 //! Describes how output differs from what a test expects: briefly, and from the first difference.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use similar::{Algorithm, DiffTag, capture_diff_slices_deadline};
+use similar::DiffTag;
 
-use crate::source::{printable, truncate_end};
+use crate::source::{diff_lines, printable, truncate_end};
 
 const DIFF_TIMEOUT: Duration = Duration::from_secs(1);
 /// How many lines of each text are compared, from the first difference on.
@@ -24,8 +24,7 @@ pub fn diff(expected: &[u8], actual: &[u8]) -> Option<String> {
     let skipped = (expected != actual).then(|| equal_lines.count())?.saturating_sub(CONTEXT_LINES);
     let [old, new] = [expected, actual]
         .map(|text| Vec::from_iter(lines(text).skip(skipped).take(MAX_COMPARED_LINES)));
-    let deadline = Some(Instant::now() + DIFF_TIMEOUT);
-    let ops = capture_diff_slices_deadline(Algorithm::Myers, &old, &new, deadline);
+    let ops = diff_lines(&old, &new, DIFF_TIMEOUT);
     let ops = Vec::from_iter(ops.iter().map(|op| op.as_tag_tuple()));
     let is_cut = old.len().max(new.len()) == MAX_COMPARED_LINES;
 

@@ -5,13 +5,11 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::Duration;
 
-use similar::TextDiff;
-
 use super::{open_history, open_version};
 use crate::cli::failure::{ErrorContext, Failure, Result};
 use crate::cli::print;
 use crate::disk::{Dir, FileRange, no_progress, split_path};
-use crate::source::{MAX_SOURCE_BYTES, decode_text, printable};
+use crate::source::{MAX_SOURCE_BYTES, decode_text, printable, unified_diff};
 
 const CHUNK_BYTES: u64 = 256 << 10;
 
@@ -62,9 +60,8 @@ pub fn diff(path: &Path, number: Option<u64>) -> Result {
         ));
     };
     let old_name = if current.is_some() { format!("{label}\tnow") } else { "/dev/null".into() };
-    let diff = TextDiff::configure().timeout(Duration::from_secs(2)).diff_lines(&old, &new);
-    let diff =
-        diff.unified_diff().header(&old_name, &format!("{label}\tversion {number}")).to_string();
+    let hunks = unified_diff(&old, &new, Duration::from_secs(2));
+    let diff = format!("--- {old_name}\n+++ {label}\tversion {number}\n{hunks}");
     if io::stdout().is_terminal() { print_on_terminal(&diff) } else { print::bytes(diff) }
 }
 
