@@ -6,11 +6,10 @@ use std::sync::Arc;
 
 use super::console::{ConsoleInput, ConsoleRunIo};
 use super::failure::{Failure, Result};
+use super::print;
 use super::prompt::Prompt;
 use super::run::RunArguments;
-use super::{print, target};
-use crate::catalog::StdinSource;
-use crate::disk::split_path;
+use super::target::{self, ConfiguredInput};
 use crate::run::{
     Breakpoint, BreakpointEdit, BreakpointResolver, Breakpoints, ControlCommand, DebugCommand,
     DebugError, DebugReply, DebugTarget, Debugger, EndReason, Job, MachineSnapshot, Motion,
@@ -88,21 +87,18 @@ pub fn main(setup: RunArguments) -> Result {
 
 /// Returns the input that esofs.yaml gives the program, or else the prompt's.
 fn configured_input(job: &mut Job) -> ConsoleInput {
-    let Some((settings, source)) = target::input_settings(job) else {
-        return ConsoleInput::SharedWithPrompt(Cursor::default());
-    };
-    let text = Cursor::new(settings.stdin.as_slice().to_vec());
-    match source {
-        Some(StdinSource::File(path)) => job.input_file = Some(path),
-        Some(StdinSource::Output(program)) => print::info(&format!(
+    let ConfiguredInput { text, is_interactive, ignored_program } = target::configured_input(job);
+    if let Some(program) = ignored_program {
+        print::info(&format!(
             "`stdin_from` is ignored, as it names {program}; save its output, and give it with `-f`"
-        )),
-        None => {}
+        ));
     }
-    if settings.is_interactive || (text.get_ref().is_empty() && job.input_file.is_none()) {
-        return ConsoleInput::SharedWithPrompt(text);
+    let text = Cursor::new(text);
+    if is_interactive {
+        ConsoleInput::SharedWithPrompt(text)
+    } else {
+        ConsoleInput::Configured(text)
     }
-    ConsoleInput::Configured(text)
 }
 
 /// Puts what the run has read from a pipe back in front of the rest, for the next run.
@@ -123,11 +119,7 @@ impl DebugPrompt {
         self.show(run.latest, run)?;
         while let Some(line) = self.prompt.read_line()? {
             let line = if line.trim().is_empty() { "step" } else { &line };
-            let relative = |path: &Path| {
-                let (parent, name) = split_path(path);
-                let path = parent.canonicalize().ok()?.join(name);
-                Some(path.strip_prefix(run.job.folder.current_path()?).ok()?.into())
-            };
+            let relative = |path: &Path| run.job.relative_path(path);
             match line.parse::<DebugCommand>().map(|it| it.with_relative_path(relative)) {
                 Err(error) => print::info(&error.to_string()),
                 Ok(command) => {

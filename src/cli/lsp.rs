@@ -12,6 +12,9 @@ pub struct Arguments {
     /// Accepted and ignored, because some editors always pass it
     #[arg(long, hide = true)]
     stdio: bool,
+    /// Accepted and ignored: the server ends with its input, which the editor's exit closes
+    #[arg(long = "clientProcessId", value_name = "PID", hide = true)]
+    client_process_id: Option<u32>,
 }
 
 pub fn main(_: Arguments) -> Result {
@@ -23,8 +26,7 @@ pub fn main(_: Arguments) -> Result {
     }
     let (input, output) =
         (BufReader::new(BlockingStream(io::stdin())), BlockingStream(io::stdout()));
-    let result = lsp::over_streams(input, output, lsp::serve);
-    match result.context("serve", Path::new("the editor"))? {
+    match lsp::serve(input, output).context("serve", Path::new("the editor"))? {
         ServerExit::Clean => Ok(()),
         // The LSP specification requires this exit code.
         ServerExit::WithoutShutdown => Err(Failure::Silent(1)),

@@ -4,6 +4,7 @@ mod assemble;
 mod check;
 mod colour;
 mod console;
+mod dap;
 mod debug;
 mod edit;
 mod examples;
@@ -100,6 +101,11 @@ enum Command {
         after_help = "Example:\n  esofsd lsp    # as the server's command, in your editor's settings"
     )]
     Lsp(lsp::Arguments),
+    /// Run the debug adapter on the standard streams
+    #[command(
+        after_help = "Example:\n  esofsd dap    # as the adapter's command, in your editor's settings"
+    )]
+    Dap,
     /// Print an rtzbf program as one name per line
     #[command(after_help = "Example:\n  esofsd pack hello > hello.rtzbf")]
     Pack(pack::Arguments),
@@ -137,7 +143,7 @@ enum Command {
 
 pub fn main() -> ExitCode {
     let command_line = polling::expand_bare_flag(std::env::args_os());
-    let command = match run::Arguments::without_options(&command_line) {
+    let command = match run::Arguments::parse_alone(&command_line) {
         Some(arguments) => Command::Run(arguments),
         None => Cli::parse_from(command_line).command,
     };
@@ -167,6 +173,7 @@ fn dispatch(command: Command) -> Result {
         Command::Explain(arguments) => explain::main(arguments),
         Command::Assemble(arguments) => assemble::main(arguments),
         Command::Lsp(arguments) => lsp::main(arguments),
+        Command::Dap => dap::main(),
         Command::Pack(arguments) => pack::main(arguments),
         Command::Unpack(arguments) => unpack::main(arguments),
         Command::Edit(arguments) => edit::main(arguments),

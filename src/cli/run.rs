@@ -8,6 +8,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use clap::{Args, FromArgMatches};
+
 use super::console::{ConsoleInput, ConsoleRunIo};
 use super::failure::{ErrorContext, Failure, Result};
 use super::target::ProgramArguments;
@@ -29,16 +31,20 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// Recognises the command line `esofsd run PATH`. That is how scripts start programs, and
-    /// setting up clap would take a tenth of such a run's time.
-    pub fn without_options(command_line: &[OsString]) -> Option<Self> {
-        let [_, command, path] = command_line else { return None };
-        let is_path = path.as_encoded_bytes().first().is_some_and(|&first| first != b'-');
-        (command == "run" && is_path).then(|| {
+    /// Parses a valid command line of `esofsd run` without setting up the other commands, or for a
+    /// bare path without clap. Scripts start programs this way, and clap takes a tenth of the time.
+    pub fn parse_alone(command_line: &[OsString]) -> Option<Self> {
+        let command_line =
+            command_line.get(1..).filter(|rest| rest.first().is_some_and(|it| it == "run"))?;
+        if let [_, path] = command_line
+            && path.as_encoded_bytes().first().is_some_and(|&first| first != b'-')
+        {
             let mut arguments = Self::default();
             arguments.setup.program.path = path.into();
-            arguments
-        })
+            return Some(arguments);
+        }
+        let parser = Self::augment_args(clap::Command::new("run").disable_help_flag(true));
+        Self::from_arg_matches_mut(&mut parser.try_get_matches_from(command_line).ok()?).ok()
     }
 }
 
@@ -158,14 +164,29 @@ mod tests {
     use crate::cli::{Cli, Command};
 
     #[test]
-    fn a_bare_path_means_the_same_with_and_without_clap() {
-        let command_line = ["esofsd", "run", "p.naz"].map(Into::into);
-        let Command::Run(parsed) = Cli::parse_from(&command_line).command else { panic!() };
-        let direct = Arguments::without_options(&command_line).unwrap();
-        assert_eq!(format!("{direct:?}"), format!("{parsed:?}"));
-        for other in ["", "-", "--help"] {
-            assert!(
-                Arguments::without_options(&["esofsd", "run", other].map(Into::into)).is_none()
+    fn run_means_the_same_with_and_without_the_other_commands() {
+        let lines = [
+            "p.naz",
+            "",
+            "-",
+            "--help",
+            "-h",
+            "-V",
+            "--cpu 5s p",
+            "-un -e -x --lang NAZ",
+            "-i --help",
+            "a b",
+        ];
+        for line in lines {
+            let words = ["esofsd", "run"].into_iter().chain(line.split(' '));
+            let command_line = Vec::from_iter(words.map(Into::into));
+            let parsed = Cli::try_parse_from(&command_line).ok().map(|cli| match cli.command {
+                Command::Run(arguments) => arguments,
+                _ => panic!(),
+            });
+            assert_eq!(
+                format!("{:?}", Arguments::parse_alone(&command_line)),
+                format!("{parsed:?}")
             );
         }
     }

@@ -155,9 +155,31 @@ pub fn settings_job(catalog: &Catalog, folder: &Path) -> io::Result<Job> {
     direct_job(catalog, &program, &Settings::default(), None)
 }
 
+/// The input that esofs.yaml gives a program in a debugger.
+pub struct ConfiguredInput {
+    pub text: Vec<u8>,
+    /// Whether the user types the rest.
+    pub is_interactive: bool,
+    /// The program that `stdin_from` names. Only a daemon can run it.
+    pub ignored_program: Option<ProgramPath>,
+}
+
+/// Also sets the job's input file, if `stdin_from` names one.
+pub fn configured_input(job: &mut Job) -> ConfiguredInput {
+    let (settings, source) = input_settings(job).unwrap_or_default();
+    let (text, mut ignored_program) = (settings.stdin.as_slice().to_vec(), None);
+    match source {
+        Some(StdinSource::File(path)) => job.input_file = Some(path),
+        Some(StdinSource::Output(program)) => ignored_program = Some(program),
+        None => {}
+    }
+    let is_interactive = settings.is_interactive || (text.is_empty() && job.input_file.is_none());
+    ConfiguredInput { text, is_interactive, ignored_program }
+}
+
 /// Returns the settings that give the job's program its input in a mount, and what their
 /// `stdin_from` names.
-pub fn input_settings(job: &Job) -> Option<(RunSettings, Option<StdinSource>)> {
+fn input_settings(job: &Job) -> Option<(RunSettings, Option<StdinSource>)> {
     let (catalog, root) = (Catalog::open(&job.folder.current_path()?).ok()?, Path::new(""));
     let program = match &job.origin {
         ProgramOrigin::Folder => ProgramPath::new(root, ProgramName::Lines),

@@ -65,7 +65,7 @@ pub struct History {
 
 impl Default for History {
     fn default() -> Self {
-        Self::at(StateDir::default_path())
+        Self::new(Arc::default())
     }
 }
 

@@ -5,6 +5,7 @@ use std::fs::DirBuilder;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::{env, io};
 
 use parking_lot::Mutex;
@@ -16,9 +17,10 @@ use crate::disk::{Dir, Meta, error_text, proc_fd_path};
 pub const SOURCE_XATTR: &str = "user.esofsd.source";
 
 /// The folder for the history and the log. It is opened on first use, and again if it is removed.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct StateDir {
-    path: PathBuf,
+    /// If unset, [`Self::default_path`] is found on first use, as that may search the user database.
+    path: OnceLock<PathBuf>,
     /// `path` and its ancestors, nearest first. Each pair is the open folder and the way from it to
     /// `path`.
     ancestors: Vec<(Dir, PathBuf)>,
@@ -34,7 +36,7 @@ impl StateDir {
     }
 
     pub fn at(path: PathBuf) -> Self {
-        Self { path, ancestors: Vec::new(), opened: Mutex::default() }
+        Self { path: path.into(), ..Self::default() }
     }
 
     /// Like [`Self::at`], but creates the folder and opens its ancestors now, because the daemon's
@@ -51,7 +53,11 @@ impl StateDir {
     /// The folder's current path, even if it has moved since it was opened.
     pub fn path(&self) -> PathBuf {
         let opened = self.open().ok().and_then(|dir| dir.current_path());
-        opened.unwrap_or_else(|| self.path.clone())
+        opened.unwrap_or_else(|| self.initial_path().clone())
+    }
+
+    fn initial_path(&self) -> &PathBuf {
+        self.path.get_or_init(Self::default_path)
     }
 
     /// Opens the folder if it exists.
@@ -70,7 +76,8 @@ impl StateDir {
     /// Returns a path to the folder via its nearest open ancestor that has not been removed.
     fn route(&self) -> PathBuf {
         let nearest = self.ancestors.iter().find(|(dir, _)| exists(dir));
-        nearest.map_or_else(|| self.path.clone(), |(dir, rest)| proc_fd_path(dir).join(rest))
+        nearest
+            .map_or_else(|| self.initial_path().clone(), |(dir, rest)| proc_fd_path(dir).join(rest))
     }
 }
 

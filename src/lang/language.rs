@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Dialect, Fault, LoadContext, Machine, Outline};
+use super::{Completion, Dialect, Fault, LoadContext, Machine, Outline};
 use crate::source::Source;
 
 type LoadFn = fn(&Arc<Source>, &mut LoadContext) -> Result<Box<dyn Machine>, Fault>;
@@ -21,6 +21,8 @@ pub struct Language {
     pub load: LoadFn,
     /// Describes a source in an `Outline`, and reports every diagnostic that `load` would.
     pub explain: ExplainFn,
+    /// Says what can follow a source, which is the text before an editor's cursor.
+    pub complete: fn(&Arc<Source>, &LoadContext) -> Completion,
 }
 
 impl PartialEq for Language {

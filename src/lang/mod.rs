@@ -2,6 +2,7 @@
 //! [`Host`] trait, so no interpreter deals with disks, threads or FUSE.
 
 mod call_stack;
+mod completion;
 mod decimal;
 #[cfg(test)]
 mod diagnostic_tests;
@@ -21,6 +22,7 @@ mod output_buffer;
 pub mod property_tests;
 mod registry;
 pub mod rtzbf;
+mod symbol;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, expect(dead_code, reason = "only tests make assertions"))]
 pub mod testing;
@@ -29,6 +31,7 @@ mod txt;
 mod words;
 mod yate;
 
+pub use completion::{Candidate, CodePart, Completion};
 pub use fault::{Fault, Limit};
 pub use host::{AccessPurpose, Host, StdStream};
 pub use language::Language;
@@ -39,6 +42,7 @@ pub use machine::{
 pub use memory::{Budget, Charge, MeteredVec, Reclaim};
 pub use outline::{ExplainedOp, LinkTarget, Outline, SyntaxKind, SyntaxToken};
 pub use output_buffer::OutputBuffer;
+pub use symbol::{Symbol, SymbolKind, SymbolRole};
 pub use traps::{StructuralTraps, TrapRules};
 pub use txt::{TxtClass, TxtKind};
 pub use words::{Style, WordsLanguage};

@@ -1,9 +1,12 @@
-//! The outline of a source: its instructions in words, syntax tokens and go-to-definition links.
-//! Used by `esofsd explain` and the language server.
+//! The outline of a source: its instructions in words, syntax tokens, go-to-definition links and
+//! symbols. Used by `esofsd explain` and the language server.
 
+use std::collections::HashMap;
+use std::fmt::Display;
 use std::ops::Range;
 
 use super::opentxt::TxtFileName;
+use super::{Symbol, SymbolKind, SymbolRole};
 use crate::source::Span;
 
 /// One instruction, described in words.
@@ -71,6 +74,8 @@ pub struct Outline {
     instruction_window: Range<usize>,
     /// Only tokens and links in this byte range are collected.
     detail_window: Range<usize>,
+    /// Keyed by kind and name. `None` unless symbols are wanted.
+    symbols: Option<HashMap<(SymbolKind, String), Symbol>>,
 }
 
 impl Outline {
@@ -84,8 +89,47 @@ impl Outline {
         Self { instruction_window: window.clone(), detail_window: window, ..Self::default() }
     }
 
+    /// Collects the symbols of the whole source, and nothing else.
+    pub fn symbols_only() -> Self {
+        Self { symbols: Some(HashMap::new()), ..Self::default() }
+    }
+
+    /// Returns the symbols and their occurrences in source order.
+    pub fn into_symbols(self) -> Vec<Symbol> {
+        let mut symbols = Vec::from_iter(self.symbols.unwrap_or_default().into_values());
+        for symbol in &mut symbols {
+            symbol.occurrences.sort_by_key(|span| span.start());
+            symbol.occurrences.dedup();
+        }
+        symbols.sort_by_key(|symbol| symbol.occurrences[0].start());
+        symbols
+    }
+
     pub(super) fn wants(&self, span: Span) -> bool {
         overlaps(&self.instruction_window, span)
+    }
+
+    pub(super) fn wants_symbols(&self) -> bool {
+        self.symbols.is_some()
+    }
+
+    /// Records an occurrence of a symbol. All spellings of one symbol must have the same `name`.
+    pub(super) fn add_symbol(
+        &mut self,
+        kind: SymbolKind,
+        name: impl Display,
+        span: Span,
+        role: SymbolRole,
+    ) {
+        let Some(symbols) = &mut self.symbols else { return };
+        let new = Symbol { kind, definition: None, occurrences: Vec::new(), is_predefined: false };
+        let symbol = symbols.entry((kind, name.to_string())).or_insert(new);
+        symbol.occurrences.push(span);
+        match role {
+            SymbolRole::Use => {}
+            SymbolRole::Definition => _ = symbol.definition.get_or_insert(span),
+            SymbolRole::Predefined => symbol.is_predefined = true,
+        }
     }
 
     pub(super) fn add_token(&mut self, span: Span, kind: SyntaxKind) {

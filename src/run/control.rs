@@ -80,6 +80,10 @@ impl RunControl {
         }
     }
 
+    pub fn set_breakpoints(&self, breakpoints: Breakpoints) {
+        self.state.lock().breakpoints = breakpoints;
+    }
+
     /// Tells the run to end. If called more than once, the first reason is kept.
     pub fn halt(&self, reason: HaltReason) {
         let mut state = self.state.lock();
@@ -127,7 +131,7 @@ impl RunControl {
     }
 
     /// Sleeps until `deadline` (for ever if `None`), or until the run is halted, paused or stepped.
-    pub(super) fn sleep_until(&self, deadline: Option<Instant>) {
+    pub fn sleep_until(&self, deadline: Option<Instant>) {
         let is_free_running = |state: &mut ControlState| state.is_free_running();
         let state = &mut self.state.lock();
         match deadline {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{IgnoreFilter, resolve};
-use crate::disk::Dir;
+use crate::disk::{Dir, split_path};
 use crate::lang::{Language, LanguageOptions, Limit};
 
 #[derive(Clone)]
@@ -40,6 +40,13 @@ impl Job {
     pub fn find_file(&self, name: &str) -> Option<PathBuf> {
         let target = resolve(&self.folder, Path::new(name)).ok()?;
         target.meta.is_some().then_some(target.path)
+    }
+
+    /// Returns the absolute `path` relative to the folder, if it lies inside that.
+    pub fn relative_path(&self, path: &Path) -> Option<PathBuf> {
+        let (parent, name) = split_path(path);
+        let path = parent.canonicalize().ok()?.join(name);
+        Some(path.strip_prefix(self.folder.current_path()?).ok()?.into())
     }
 
     /// Converts `path`, relative to the folder, to the absolute path that the history uses.

@@ -16,8 +16,8 @@ mod snapshot;
 mod time_limits;
 
 pub use control::{ControlCommand, HaltReason, RunControl};
-pub use debug::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints};
-pub use debug::command::{CommandError, DebugCommand};
+pub use debug::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints, Place};
+pub use debug::command::{CommandError, DebugCommand, InspectCommand};
 pub use debug::recording::Recording;
 pub use debug::replay::{ReplayError, Replayer};
 pub use debug::resolver::BreakpointResolver;
@@ -33,4 +33,4 @@ pub use load::{LoadedSource, inspect};
 pub use outcome::{EndReason, Outcome, upstream_failure};
 pub use replace::replace_file;
 pub use run_io::{InputChunking, OutputChannel, RunIo};
-pub use snapshot::{Instruction, MachineSnapshot, PauseCause, VariableChange};
+pub use snapshot::{Instruction, MachineSnapshot, PauseCause, VariableChange, yaml_value};

@@ -141,7 +141,7 @@ fn yaml_mapping(variables: &[DebugVariable]) -> String {
     if variables.is_empty() { " {}".into() } else { entries.collect() }
 }
 
-pub(super) fn yaml_value(value: &DebugValue) -> String {
+pub fn yaml_value(value: &DebugValue) -> String {
     match value {
         DebugValue::Integer(digits) => digits.clone(),
         DebugValue::Text(text) => yaml_text(text),

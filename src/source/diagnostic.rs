@@ -24,6 +24,8 @@ pub struct SourceLocation {
     pub file: String,
     pub line: u64,
     pub column: u64,
+    /// The UTF-16 code units before the column, which is what editors count.
+    pub utf16_offset: u64,
     /// The part to underline, which lies within one line.
     pub span: Span,
     /// The line's text before, within and after `span`.
@@ -42,12 +44,13 @@ impl SourceLocation {
     ) -> Self {
         let [before, marked, after] = parts;
         let column = before.chars().count() as u64 + 1;
+        let utf16_offset = before.encode_utf16().count() as u64;
         let is_truncated = marked.chars().nth(CONTEXT_CHARS).is_some();
         let before = truncate_start(before, CONTEXT_CHARS).into();
         let after =
             if is_truncated { String::new() } else { truncate_end(after, CONTEXT_CHARS).into() };
         let marked = truncate_end(marked, CONTEXT_CHARS).into();
-        Self { file, line, column, span, excerpt: [before, marked, after], is_entry }
+        Self { file, line, column, utf16_offset, span, excerpt: [before, marked, after], is_entry }
     }
 
     /// Clears the byte offsets, so that the location compares equal after edits to other lines.

@@ -28,7 +28,8 @@ pub fn unified_diff(old: &str, new: &str, timeout: Duration) -> String {
             let (sign, added) = if tag == DiffTag::Equal { (" ", 0..0) } else { ("-", added) };
             let removed = old[removed].iter().map(|line| (sign, line));
             for (sign, line) in removed.chain(new[added].iter().map(|line| ("+", line))) {
-                let end = if line.ends_with(b"\n") { "" } else { "\n\\ No newline at end of file\n" };
+                let end =
+                    if line.ends_with(b"\n") { "" } else { "\n\\ No newline at end of file\n" };
                 diff.extend([sign, &String::from_utf8_lossy(line), end]);
             }
         }

@@ -26,5 +26,5 @@ the cursor is on again:
 
 #[test]
 fn the_language_server_exits_at_the_end_of_its_input() {
-    Sandbox::new().prints("esofsd lsp --stdio < /dev/null", "");
+    Sandbox::new().prints("esofsd lsp --stdio --clientProcessId=$$ < /dev/null", "");
 }

@@ -4,6 +4,8 @@ mod appending;
 mod check;
 mod confinement;
 mod crashes;
+mod dap_client;
+mod debug_adapter;
 mod debugging;
 mod disks;
 mod edit;

@@ -8,7 +8,7 @@ fn every_command_has_an_example_a_section_and_a_completion() {
     let sandbox = Sandbox::new();
     let commands = sandbox
         .sh(r"esofsd --help | sed -n '/^Commands/,/^$/s/^  \([a-z]*\) .*/\1/p' | grep -v help");
-    assert_eq!(commands.lines().count(), 21);
+    assert_eq!(commands.lines().count(), 22);
     let manual = sandbox.sh("esofsd man");
     let completions = sandbox.sh("esofsd completions fish");
     for command in commands.lines() {

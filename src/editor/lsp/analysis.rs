@@ -1,25 +1,31 @@
 //! Analyses one revision of a document, as `check` and `explain` would once it is saved.
 
+use std::cell::OnceCell;
 use std::ffi::OsStr;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use lsp_types::Uri;
+use lsp_types::{Location, Uri};
 
-use super::line_index::LineIndex;
 use super::uri::path_of;
-use super::workspace::Revision;
+use super::workspace::{Revision, Workspace};
 use crate::catalog::{Catalog, ProgramPath};
 use crate::disk::split_path;
-use crate::lang::{Budget, Language, Outline, TxtClass, TxtKind, opentxt};
-use crate::run::{Job, Limits, ProgramOrigin, inspect};
-use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Source, decode};
+use crate::editor::line_index::LineIndex;
+use crate::lang::opentxt::{self, TxtFileName};
+use crate::lang::{Budget, Language, Outline, Symbol, SymbolKind, TxtClass, TxtKind};
+use crate::run::{Job, Limits, ProgramOrigin, SETTINGS_FILE, inspect};
+use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Source, Span, decode};
 
 /// The most errors reported per document. Warnings have a separate limit of the same size.
 const MAX_DIAGNOSTICS: usize = 100;
 /// How much text one [`Outline`] covers. An outline takes about 50 times the memory of its text.
 const WINDOW_BYTES: usize = 256 << 10;
+/// The largest text whose symbols are collected. Unlike an outline, they must cover all of it.
+pub const MAX_SYMBOL_SOURCE_BYTES: usize = 1 << 20;
+/// The most entries of a folder that completion and references look at.
+const MAX_FILES: usize = 10_000;
 
 /// Analyses successive revisions of one document, and remembers its language between them.
 pub struct Analyser {
@@ -37,12 +43,15 @@ pub struct Analyser {
 pub struct Analysis {
     pub uri: Uri,
     pub path: PathBuf,
+    /// The folder that the program's file names are relative to.
+    folder: PathBuf,
     pub job: Job,
     pub positions: LineIndex,
     pub diagnostics: Vec<Diagnostic>,
     /// The tokens, descriptions and links in `window`, a byte range around the latest request.
     pub outline: Outline,
     window: Range<usize>,
+    symbols: OnceCell<Vec<Symbol>>,
 }
 
 impl Analyser {
@@ -81,8 +90,9 @@ impl Analyser {
             Diagnostic::error(format!("the settings cannot be used: {}", error.summary()))
         }));
         let positions = LineIndex::new(source, &revision.bytes);
-        let uri = revision.uri.clone();
-        Some(Analysis { uri, path, job, positions, diagnostics, outline, window: 0..WINDOW_BYTES })
+        let (uri, window, symbols) = (revision.uri.clone(), 0..WINDOW_BYTES, OnceCell::new());
+        let folder = folder.into();
+        Some(Analysis { uri, path, folder, job, positions, diagnostics, outline, window, symbols })
     }
 
     fn detect_language(
@@ -134,5 +144,71 @@ impl Analysis {
             (_, self.outline, _) = parse_window(&self.job, window.clone());
             self.window = window;
         }
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        self.positions.source.slice(span)
+    }
+
+    pub fn location(&self, span: Span) -> Location {
+        Location::new(self.uri.clone(), self.positions.range(span))
+    }
+
+    pub fn symbols(&self) -> &[Symbol] {
+        let text = self.positions.source.text();
+        let is_small = text.len() <= MAX_SYMBOL_SOURCE_BYTES;
+        self.symbols.get_or_init(|| if is_small { self.parse_symbols(text).0 } else { Vec::new() })
+    }
+
+    pub fn label(&self, name: &str) -> Option<&Symbol> {
+        let mut labels = self.symbols().iter().filter(|symbol| symbol.kind == SymbolKind::Label);
+        labels.find(|label| self.text(label.main_span()) == name)
+    }
+
+    /// Returns the symbols and diagnostics that this file would have if it held `text`.
+    pub fn parse_symbols(&self, text: &str) -> (Vec<Symbol>, Vec<Diagnostic>) {
+        let (source, mut outline) = (Source::file("", text.into()), Outline::symbols_only());
+        let (_, diagnostics) = inspect(&self.job, MAX_DIAGNOSTICS, None, |loaded, context| {
+            (loaded.language.explain)(&source, context, &mut outline)
+        });
+        (outline.into_symbols(), diagnostics)
+    }
+
+    /// Returns the absolute path of `file`, which is relative to the program's folder.
+    pub fn path_of(&self, file: &Path) -> PathBuf {
+        self.folder.join(file)
+    }
+
+    pub fn find_txt(&self, name: &TxtFileName) -> Option<PathBuf> {
+        name.case_variants().find_map(|name| self.job.find_file(&name))
+    }
+
+    /// Lists the files that the program could open in `folder`, which is empty or ends in `/`.
+    pub fn files_in(&self, folder: &str) -> Vec<String> {
+        let mut names = Vec::new();
+        let _ = self.job.folder.scan(folder, |entry| {
+            names.extend(entry.name.to_str().map(|name| format!("{folder}{name}")));
+            if names.len() < MAX_FILES { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        names.retain(|name| name != SETTINGS_FILE && self.job.find_file(name).is_some());
+        names.sort();
+        names
+    }
+
+    /// Loads a file that this program could open, in the same language. The editor's text counts,
+    /// if it has the file open. The result has no diagnostics.
+    pub fn other_file(&self, file: &Path, workspace: &Workspace) -> Option<Self> {
+        let path = self.path_of(file);
+        let open = workspace.latest_at(&path).map(|revision| revision.bytes.clone());
+        let origin = match open.clone() {
+            Some(bytes) => ProgramOrigin::Preloaded { name: file.into(), bytes },
+            None => ProgramOrigin::File(file.into()),
+        };
+        let job = Job { origin, ..self.job.clone() };
+        let source = inspect(&job, 0, None, |loaded, _| Ok(loaded.source.clone())).0?;
+        let positions = LineIndex::new(source, &open.unwrap_or_default());
+        let (uri, folder) = (workspace.uri_at(&path)?, self.folder.clone());
+        let (diagnostics, outline, window, symbols) = Default::default();
+        Some(Self { uri, path, folder, job, positions, diagnostics, outline, window, symbols })
     }
 }

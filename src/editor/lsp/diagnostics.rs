@@ -2,18 +2,29 @@
 
 use std::collections::HashMap;
 
-use lsp_types::{CodeAction, CodeActionKind, DiagnosticSeverity, Range, TextEdit, WorkspaceEdit};
+use lsp_types::{
+    CodeAction, CodeActionKind, CodeActionOrCommand, Command, DiagnosticSeverity, Range, TextEdit,
+    WorkspaceEdit,
+};
 
 use super::analysis::Analysis;
-use super::line_index::LineIndex;
+use super::capabilities::ClientFeatures;
+use crate::editor::line_index::LineIndex;
 use crate::source::{Diagnostic, Severity, printable};
+
+/// The command that applies a quick fix, for editors that cannot be given the edit itself.
+pub const FIX_COMMAND: &str = "esofsd.applyFix";
 
 pub fn all(analysis: &Analysis) -> Vec<lsp_types::Diagnostic> {
     analysis.diagnostics.iter().map(|diagnostic| to_lsp(diagnostic, &analysis.positions)).collect()
 }
 
 /// Returns the quick fixes for the lines of `range`, nearest to the cursor first.
-pub fn fixes(analysis: &Analysis, range: Range) -> Vec<CodeAction> {
+pub fn fixes(
+    analysis: &Analysis,
+    range: Range,
+    client: ClientFeatures,
+) -> Vec<CodeActionOrCommand> {
     let mut fixes = Vec::new();
     for diagnostic in &analysis.diagnostics {
         let (Some(help), Some(replacement)) = (&diagnostic.help, &diagnostic.replacement) else {
@@ -37,7 +48,14 @@ pub fn fixes(analysis: &Analysis, range: Range) -> Vec<CodeAction> {
         fixes.push((nearest.abs_diff(column), fix));
     }
     fixes.sort_by_key(|&(distance, _)| distance);
-    fixes.into_iter().map(|(_, fix)| fix).collect()
+    let for_client = |(_, fix): (_, CodeAction)| match client.code_action_literals {
+        true => fix.into(),
+        false => {
+            let arguments = serde_json::to_value(fix.edit).ok().map(|edit| vec![edit]);
+            Command::new(fix.title, FIX_COMMAND.into(), arguments).into()
+        }
+    };
+    fixes.into_iter().map(for_client).collect()
 }
 
 /// Converts a diagnostic to LSP form. One without a location is placed at the start of the text.

@@ -6,16 +6,23 @@ use std::sync::{Arc, Weak};
 
 use lsp_server::{ErrorCode, RequestId, Response};
 use lsp_types::{Position, Range, TextDocumentItem, Uri};
+use serde::Serialize;
 
 use super::analysis::{Analyser, Analysis};
+use super::rename::RenameError;
 use super::workspace::{Revision, Workspace};
-use super::{definition, diagnostics, hover, semantic_tokens};
+use super::{completion, definition, diagnostics, hover, rename, semantic_tokens, symbols};
 use crate::os::background::DetachedThread;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub enum DocumentQuery {
     Hover(Position),
     Definition(Position),
+    Completion(Position),
+    Symbols,
+    References { cursor: Position, include_definition: bool },
+    PrepareRename(Position),
+    Rename(Position, String),
     CodeActions(Range),
     InlayHints(Range),
     SemanticTokens(Range),
@@ -118,8 +125,29 @@ fn respond(
         Definition(position) => {
             Response::new_ok(id, definition::find(analysis, position, workspace))
         }
-        CodeActions(range) => Response::new_ok(id, diagnostics::fixes(analysis, range)),
+        CodeActions(range) => {
+            Response::new_ok(id, diagnostics::fixes(analysis, range, workspace.client))
+        }
+        Completion(cursor) => {
+            Response::new_ok(id, completion::complete(analysis, cursor, workspace))
+        }
+        Symbols => Response::new_ok(id, symbols::list(analysis)),
+        References { cursor, include_definition } => Response::new_ok(
+            id,
+            symbols::references(analysis, cursor, include_definition, workspace),
+        ),
+        PrepareRename(cursor) => rename_response(id, rename::prepare(analysis, cursor, workspace)),
+        Rename(cursor, name) => {
+            rename_response(id, rename::rename(analysis, cursor, &name, workspace))
+        }
         InlayHints(range) => Response::new_ok(id, hover::hints(analysis, range)),
         SemanticTokens(range) => Response::new_ok(id, semantic_tokens::tokens(analysis, range)),
+    }
+}
+
+fn rename_response(id: RequestId, result: Result<impl Serialize, RenameError>) -> Response {
+    match result {
+        Ok(result) => Response::new_ok(id, result),
+        Err(error) => Response::new_err(id, ErrorCode::RequestFailed as i32, error.to_string()),
     }
 }

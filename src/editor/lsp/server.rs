@@ -1,28 +1,28 @@
 //! The main loop. It dispatches each message to its document's thread and does no slow work.
 
 use std::collections::HashMap;
+use std::io::{self, BufRead, Write};
+use std::sync::mpsc::channel;
 
-use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
+use lsp_server::{ErrorCode, Message, Notification, Request, RequestId, Response};
 use lsp_types::notification::{
-    DidChangeTextDocument, DidCloseTextDocument, DidOpenTextDocument, DidSaveTextDocument, Exit,
-    Notification as _,
+    DidChangeTextDocument, DidChangeWatchedFiles, DidCloseTextDocument, DidOpenTextDocument,
+    DidSaveTextDocument, Exit, Initialized, Notification as _,
 };
 use lsp_types::request::{
-    CodeActionRequest, GotoDefinition, HoverRequest, InlayHintRequest, Request as _,
-    SemanticTokensFullRequest, SemanticTokensRangeRequest, Shutdown,
+    ApplyWorkspaceEdit, ExecuteCommand, Initialize, RegisterCapability, Request as _, Shutdown,
 };
-use lsp_types::{
-    InitializeResult, OneOf, Position, Range, SemanticTokensFullOptions, SemanticTokensOptions,
-    ServerCapabilities, ServerInfo, TextDocumentIdentifier, TextDocumentPositionParams,
-    TextDocumentSyncKind, TextDocumentSyncOptions,
-};
-use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use lsp_types::{ApplyWorkspaceEditParams, ExecuteCommandParams};
+use serde::Serialize;
 use serde_json::{Value, from_value};
 
-use super::document::{Document, DocumentQuery};
+use super::capabilities::{ClientFeatures, initialize_result, settings_watcher};
+use super::diagnostics::FIX_COMMAND;
+use super::document::Document;
+use super::query::{DocumentParams, parse_params, parse_query};
 use super::workspace::Workspace;
-use super::{semantic_tokens, uri};
+use crate::editor::framing::{MessageError, read_message};
+use crate::os::background::DetachedThread;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ServerExit {
@@ -32,84 +32,117 @@ pub enum ServerExit {
     WithoutShutdown,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum ServerState {
+    Uninitialised,
+    Serving,
+    ShutDown,
+}
+
 struct Server {
     workspace: Workspace,
     documents: HashMap<String, Document>,
-    is_shut_down: bool,
+    state: ServerState,
+    last_request_id: i32,
 }
 
-/// The parameters that many messages share: a document and an optional range.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct DocumentParams {
-    text_document: TextDocumentIdentifier,
-    range: Option<Range>,
-}
-
-pub fn serve(connection: Connection) -> ServerExit {
-    use ServerExit::*;
-    // The client's capabilities are ignored, because every client supports UTF-16 and plain text.
-    let Ok((id, _)) = connection.initialize_start() else { return Clean };
-    let workspace = Workspace::new(move |message| drop(connection.sender.send(message)));
-    let mut server = Server { workspace, documents: HashMap::new(), is_shut_down: false };
-    server.workspace.send(Response::new_ok(id, initialize_result()));
-    for message in connection.receiver {
-        match message {
-            Message::Request(request) => server.handle_request(request),
-            Message::Notification(Notification { method, .. }) if method == Exit::METHOD => {
-                return if server.is_shut_down { Clean } else { WithoutShutdown };
-            }
-            Message::Notification(Notification { method, params }) => {
-                if let Err(error) = server.handle_notification(&method, params) {
-                    server.workspace.log(format!("a notification is skipped: {error}"));
-                }
-            }
-            Message::Response(_) => {}
-        }
-    }
-    Clean
-}
-
-fn initialize_result() -> InitializeResult {
-    let sync = TextDocumentSyncOptions {
-        open_close: Some(true),
-        change: Some(TextDocumentSyncKind::FULL),
-        save: Some(lsp_types::TextDocumentSyncSaveOptions::Supported(true)),
-        ..Default::default()
-    };
-    let tokens = SemanticTokensOptions {
-        legend: semantic_tokens::legend(),
-        range: Some(true),
-        full: Some(SemanticTokensFullOptions::Bool(true)),
-        ..Default::default()
-    };
-    let capabilities = ServerCapabilities {
-        text_document_sync: Some(sync.into()),
-        hover_provider: Some(true.into()),
-        definition_provider: Some(OneOf::Left(true)),
-        code_action_provider: Some(true.into()),
-        inlay_hint_provider: Some(OneOf::Left(true)),
-        semantic_tokens_provider: Some(tokens.into()),
-        ..Default::default()
-    };
-    let version = Some(env!("CARGO_PKG_VERSION").into());
-    let server_info = Some(ServerInfo { name: "esofsd".into(), version });
-    InitializeResult { capabilities, server_info }
+/// Returns once the editor has finished and all answers are written. An oversized message ends the
+/// input, and is returned as the error.
+pub fn serve(
+    input: impl BufRead,
+    mut output: impl Write + Send + 'static,
+) -> io::Result<ServerExit> {
+    let (to_editor, messages) = channel::<Vec<u8>>();
+    let writer = DetachedThread::spawn("write", move || {
+        // Ignore a write error: the editor has stopped reading, so there is no one to tell.
+        let _ =
+            messages.iter().try_for_each(|it| output.write_all(&it).and_then(|()| output.flush()));
+    })?;
+    let (workspace, state) = (Workspace::new(to_editor), ServerState::Uninitialised);
+    let exit =
+        Server { workspace, documents: HashMap::new(), state, last_request_id: 0 }.run(input);
+    writer.join();
+    exit
 }
 
 impl Server {
+    fn run(mut self, mut input: impl BufRead) -> io::Result<ServerExit> {
+        while let Some(message) = read_message(&mut input)? {
+            match message.map(from_value) {
+                Err(error @ MessageError::TooLong(_)) => return Err(io::Error::other(error)),
+                Err(error) => self.workspace.reject(ErrorCode::ParseError, error.to_string()),
+                Ok(Err(_)) => {
+                    let message = "the message is not a request, a response or a notification";
+                    self.workspace.reject(ErrorCode::InvalidRequest, message.into());
+                }
+                Ok(Ok(Message::Request(request))) => self.handle_request(request),
+                Ok(Ok(Message::Notification(Notification { method, params }))) => {
+                    match (method.as_str(), self.state) {
+                        (Exit::METHOD, ServerState::ShutDown) => break,
+                        (Exit::METHOD, _) => return Ok(ServerExit::WithoutShutdown),
+                        (_, ServerState::Serving) => {
+                            if let Err(error) = self.handle_notification(&method, params) {
+                                self.workspace.log(format!("a notification is skipped: {error}"));
+                            }
+                        }
+                        _ => {}
+                    }
+                }
+                Ok(Ok(Message::Response(_))) => {}
+            }
+        }
+        Ok(ServerExit::Clean)
+    }
+
     fn handle_request(&mut self, Request { id, method, params }: Request) {
-        use ErrorCode::{InvalidParams, InvalidRequest, MethodNotFound};
+        use ErrorCode::{InvalidRequest, ServerNotInitialized};
+        let workspace = &mut self.workspace;
+        match (self.state, method.as_str()) {
+            (ServerState::Uninitialised, Initialize::METHOD) => {
+                (self.state, workspace.client) =
+                    (ServerState::Serving, ClientFeatures::from_params(&params));
+                workspace.send(Response::new_ok(id, initialize_result()));
+            }
+            (ServerState::Uninitialised, _) => {
+                workspace.send_error(id, ServerNotInitialized, "send `initialize` first")
+            }
+            (ServerState::ShutDown, _) => {
+                workspace.send_error(id, InvalidRequest, "the server is shut down")
+            }
+            (_, Shutdown::METHOD) => {
+                self.state = ServerState::ShutDown;
+                self.documents.drain().for_each(|(_, document)| document.finish());
+                workspace.send(Response::new_ok(id, ()));
+            }
+            (_, ExecuteCommand::METHOD) => self.apply_fix(id, params),
+            _ => self.dispatch_query(id, &method, params),
+        }
+    }
+
+    fn send_request(&mut self, method: &str, params: impl Serialize) {
+        self.last_request_id += 1;
+        self.workspace.send(Request::new(self.last_request_id.into(), method.into(), params));
+    }
+
+    fn apply_fix(&mut self, id: RequestId, params: Value) {
+        let command = from_value::<ExecuteCommandParams>(params).ok();
+        let edit =
+            command.filter(|it| it.command == FIX_COMMAND).and_then(|mut it| it.arguments.pop());
+        let Some(Ok(edit)) = edit.map(from_value) else {
+            let message = format!("the only command is {FIX_COMMAND}, with an edit");
+            return self.workspace.send_error(id, ErrorCode::InvalidParams, message);
+        };
+        self.send_request(
+            ApplyWorkspaceEdit::METHOD,
+            ApplyWorkspaceEditParams { label: None, edit },
+        );
+        self.workspace.send(Response::new_ok(id, ()));
+    }
+
+    fn dispatch_query(&self, id: RequestId, method: &str, params: Value) {
+        use ErrorCode::{InvalidParams, MethodNotFound};
         let workspace = &self.workspace;
-        if self.is_shut_down {
-            return workspace.send_error(id, InvalidRequest, "the server is shut down");
-        }
-        if method == Shutdown::METHOD {
-            self.is_shut_down = true;
-            self.documents.drain().for_each(|(_, document)| document.finish());
-            return workspace.send(Response::new_ok(id, ()));
-        }
-        match parse_query(&method, params) {
+        match parse_query(method, params) {
             None => {
                 workspace.send_error(id, MethodNotFound, format!("there is no method {method}"))
             }
@@ -121,8 +154,14 @@ impl Server {
         }
     }
 
-    fn handle_notification(&mut self, method: &str, params: Value) -> std::io::Result<()> {
+    fn handle_notification(&mut self, method: &str, params: Value) -> io::Result<()> {
         match method {
+            Initialized::METHOD if self.workspace.client.file_watching => {
+                self.send_request(RegisterCapability::METHOD, settings_watcher());
+            }
+            DidChangeWatchedFiles::METHOD => {
+                self.documents.values().for_each(Document::queue_analysis)
+            }
             DidOpenTextDocument::METHOD => {
                 let opened: lsp_types::DidOpenTextDocumentParams = parse_params(params)?;
                 let key = opened.text_document.uri.as_str().to_owned();
@@ -151,37 +190,4 @@ impl Server {
         }
         Ok(())
     }
-}
-
-/// Parses a request into its document and query. Returns `None` for an unknown method.
-fn parse_query(
-    method: &str,
-    params: Value,
-) -> Option<serde_json::Result<(TextDocumentIdentifier, DocumentQuery)>> {
-    let at_position = |params, query: fn(Position) -> DocumentQuery| {
-        let TextDocumentPositionParams { text_document, position } = parse_params(params)?;
-        Ok((text_document, query(position)))
-    };
-    let in_range = |params, query: fn(Range) -> DocumentQuery| {
-        let DocumentParams { text_document, range } = parse_params(params)?;
-        let full_range = Range::new(Position::new(0, 0), Position::new(u32::MAX, 0));
-        Ok((text_document, query(range.unwrap_or(full_range))))
-    };
-    Some(match method {
-        HoverRequest::METHOD => at_position(params, DocumentQuery::Hover),
-        GotoDefinition::METHOD => at_position(params, DocumentQuery::Definition),
-        CodeActionRequest::METHOD => in_range(params, DocumentQuery::CodeActions),
-        InlayHintRequest::METHOD => in_range(params, DocumentQuery::InlayHints),
-        SemanticTokensFullRequest::METHOD | SemanticTokensRangeRequest::METHOD => {
-            in_range(params, DocumentQuery::SemanticTokens)
-        }
-        _ => return None,
-    })
-}
-
-fn parse_params<T: DeserializeOwned>(mut params: Value) -> serde_json::Result<T> {
-    if let Some(Value::String(uri)) = params.pointer_mut("/textDocument/uri") {
-        *uri = uri::escape_invalid(uri);
-    }
-    from_value(params)
 }

@@ -17,9 +17,16 @@ pub fn uri_of(path: &Path) -> Option<Uri> {
     format!("file://{}", percent_encode(path.as_os_str().as_bytes(), b"/-._~")).parse().ok()
 }
 
-/// Escapes characters that are invalid in a URI. Some editors send raw brackets or non-ASCII text.
+/// Escapes characters that are invalid in a URI. Some editors send raw brackets, percent signs or
+/// non-ASCII text.
 pub fn escape_invalid(uri: &str) -> String {
-    percent_encode(uri.as_bytes(), b"/-._~%:?#@!$&'()*+,;=")
+    let mut parts =
+        uri.split('%').map(|part| percent_encode(part.as_bytes(), b"/-._~:?#@!$&'()*+,;="));
+    let first = parts.next().unwrap_or_default();
+    parts.fold(first, |escaped, part| {
+        let is_escape = part.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+        escaped + if is_escape { "%" } else { "%25" } + &part
+    })
 }
 
 fn percent_encode(bytes: &[u8], allowed: &[u8]) -> String {

@@ -3,13 +3,17 @@
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::mpsc::Sender;
 
-use lsp_server::{ErrorCode, Message, Notification, RequestId, Response};
+use lsp_server::{ErrorCode, Message, Notification, RequestId, Response, ResponseError};
 use lsp_types::notification::{LogMessage, Notification as _, PublishDiagnostics};
 use lsp_types::{Diagnostic, LogMessageParams, MessageType, PublishDiagnosticsParams, Uri};
 use parking_lot::Mutex;
+use serde_json::json;
 
-use super::uri::path_of;
+use super::capabilities::ClientFeatures;
+use super::uri::{path_of, uri_of};
+use crate::editor::framing::encode;
 
 /// One version of a document's text.
 pub struct Revision {
@@ -20,18 +24,27 @@ pub struct Revision {
 
 #[derive(Clone)]
 pub struct Workspace {
-    to_editor: Arc<dyn Fn(Message) + Send + Sync>,
+    pub client: ClientFeatures,
+    to_editor: Sender<Vec<u8>>,
     /// The latest revision of each open document, keyed by URI.
     latest: Arc<Mutex<HashMap<String, Arc<Revision>>>>,
 }
 
 impl Workspace {
-    pub fn new(to_editor: impl Fn(Message) + Send + Sync + 'static) -> Self {
-        Self { to_editor: Arc::new(to_editor), latest: Arc::default() }
+    pub fn new(to_editor: Sender<Vec<u8>>) -> Self {
+        Self { client: ClientFeatures::default(), to_editor, latest: Arc::default() }
     }
 
     pub fn send(&self, message: impl Into<Message>) {
-        (self.to_editor)(message.into());
+        let mut message = json!(message.into());
+        message["jsonrpc"] = "2.0".into();
+        let _ = self.to_editor.send(encode(&message));
+    }
+
+    /// Answers a message whose id could not be read.
+    pub fn reject(&self, code: ErrorCode, message: String) {
+        let error = ResponseError { code: code as i32, message, data: None };
+        let _ = self.to_editor.send(encode(&json!({"jsonrpc": "2.0", "id": null, "error": error})));
     }
 
     pub fn send_error(&self, id: RequestId, code: ErrorCode, message: impl Into<String>) {
@@ -64,6 +77,11 @@ impl Workspace {
         let has_path =
             |revision: &&Arc<Revision>| path_of(&revision.uri).is_some_and(|other| other == path);
         self.latest.lock().values().find(has_path).cloned()
+    }
+
+    /// Returns the URI by which the editor knows the file, if it has it open.
+    pub fn uri_at(&self, path: &Path) -> Option<Uri> {
+        self.latest_at(path).map(|revision| revision.uri.clone()).or_else(|| uri_of(path))
     }
 
     /// Publishes the diagnostics, unless the document has since changed or been closed.

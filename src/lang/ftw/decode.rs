@@ -71,6 +71,8 @@ struct Decoder<'a, F> {
     bits: BitReader<'a>,
     statement_start: usize,
     types: [Option<ValueType>; 256],
+    /// The field that the text ends in, and the offset where that starts.
+    cut_off: Option<(BitField, usize)>,
     decoded: DecodedProgram,
 }
 
@@ -99,6 +101,13 @@ pub fn may_start_program(start: &Source, memory: &Budget) -> bool {
     is_valid && !decoder.decoded.statements.is_empty()
 }
 
+/// Returns the field that `source` ends in or before, and the offset where that field starts.
+/// Returns `None` if `source` has some other error.
+pub fn cut_off_field(source: &Source, memory: &Budget) -> Option<(BitField, usize)> {
+    let mut decoder = Decoder::new(source, memory, |_, _, _| {});
+    decoder.statements().map_or(decoder.cut_off, |()| Some((BitField::Opcode, source.text().len())))
+}
+
 /// Builds an error for the instruction at `index`. The message counts instructions from 1, as
 /// `goto` does.
 pub fn instruction_error(index: usize, problem: &str) -> Diagnostic {
@@ -118,7 +127,15 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
             texts: MeteredVec::new(memory),
         };
         let bits = BitReader::new(source.text());
-        Self { on_field, source, bits, statement_start: 0, types: [None; 256], decoded }
+        Self {
+            on_field,
+            source,
+            bits,
+            statement_start: 0,
+            types: [None; 256],
+            cut_off: None,
+            decoded,
+        }
     }
 
     fn statements(&mut self) -> Result<(), Fault> {
@@ -237,7 +254,9 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
     }
 
     fn field(&mut self, field: BitField) -> Result<(u32, Span), Fault> {
+        let start = self.bits.peek().unwrap_or(self.source.text().len());
         let (value, span) = self.bits.take(field.width()).ok_or_else(|| {
+            self.cut_off = Some((field, start));
             instruction_error(self.decoded.statements.len(), "is cut off")
                 .at(self.statement_location())
                 .expected(field.expectation())

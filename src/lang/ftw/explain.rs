@@ -7,7 +7,9 @@ use super::decode::{DecodedProgram, Instruction, Term, VariableId, decode_until_
 use super::field::BitField;
 use super::statement::{Expression, Statement, VARIABLES};
 use crate::lang::words::{Label, Text, WordsWriter};
-use crate::lang::{ExplainedOp, Fault, LinkTarget, LoadContext, Outline, SyntaxKind};
+use crate::lang::{
+    ExplainedOp, Fault, LinkTarget, LoadContext, Outline, SymbolKind, SymbolRole, SyntaxKind,
+};
 use crate::source::{Source, Span};
 
 pub fn explain(
@@ -23,6 +25,8 @@ pub fn explain(
         if field == BitField::Name {
             let declaration = *declarations[value as usize].get_or_insert(span);
             outline.add_link(span, LinkTarget::Local(declaration));
+            let role = SymbolRole::definition_if(span == declaration);
+            outline.add_symbol(SymbolKind::Variable, value, span, role);
         }
     });
     list_statements(&decoded, outline);

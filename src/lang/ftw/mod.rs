@@ -3,6 +3,7 @@
 mod assemble;
 mod bits;
 mod compile;
+mod complete;
 mod decode;
 mod explain;
 mod fast_path;
@@ -33,6 +34,7 @@ pub static LANGUAGE: Language = Language {
         )?))
     },
     explain: explain::explain,
+    complete: |before, context| complete::complete(before, &context.memory),
 };
 
 pub static WORDS: WordsLanguage = WordsLanguage {
@@ -41,9 +43,11 @@ pub static WORDS: WordsLanguage = WordsLanguage {
         extension: "ftw.words",
         load: |source, context| WORDS.load(source, context),
         explain: |source, context, outline| WORDS.explain(source, context, outline),
+        complete: |before, _| WORDS.complete(before.text()),
         ..LANGUAGE
     },
     target: &LANGUAGE,
+    statements: statement::SNIPPETS,
     new_assembler: || Box::<assemble::FtwAssembler>::default(),
     comments: CommentSyntax::HashLine,
     addresses: Some(assemble::addresses),

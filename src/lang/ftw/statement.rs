@@ -5,11 +5,13 @@ use std::sync::LazyLock;
 
 use super::decode::ValueType;
 use super::operator::Operator;
+use crate::lang::SymbolKind;
+use crate::lang::completion::Snippet;
 use crate::lang::fault::MAX_NESTING;
 use crate::lang::words::{Label, Name, Namespace, Scanner, Syntax, Text, Undefined, syntax};
 
 pub static VARIABLES: LazyLock<Namespace> = LazyLock::new(|| Namespace {
-    noun: "variable",
+    kind: SymbolKind::Variable,
     undefined: Undefined::Error("is not declared"),
     slot_names: (0..256).map(|slot| format!("v{slot}")).collect(),
 });
@@ -31,6 +33,22 @@ syntax! {
         DefineLabel(label: Label<'a>) = "_:",
     }
 }
+
+/// The statements that an editor offers.
+pub const SNIPPETS: &[Snippet] = &[
+    ("integer {name}", "declares a number of 32 bits"),
+    ("character {name}", "declares a byte"),
+    ("boolean {name}", "declares a truth value"),
+    ("{variable} = {expression}", "assigns"),
+    ("print {expression}", "prints a value"),
+    ("print \"{text}\"", "prints the text"),
+    ("input {variable}", "reads a value of the variable's type"),
+    ("if {expression}", "runs the lines up to `else` or `end if`, unless the value is 0"),
+    ("else", "starts the other branch"),
+    ("end if", "closes the `if`"),
+    ("goto {label}", "jumps"),
+    ("raw \"{code}\"", "passes bits through"),
+];
 
 pub enum Expression<'a> {
     Literal(ValueType, i64),

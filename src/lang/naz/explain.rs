@@ -6,7 +6,7 @@ use super::compile::{Condition, Op, Program};
 use super::scan::Token;
 use super::statement::{Comparison, FUNCTIONS, Statement, Transfer, VARIABLES};
 use crate::lang::words::{Label, WordsWriter};
-use crate::lang::{ExplainedOp, LinkTarget, Outline, SyntaxKind};
+use crate::lang::{ExplainedOp, LinkTarget, Outline, SymbolKind, SymbolRole, SyntaxKind};
 use crate::source::Span;
 
 pub fn explain(program: &Program, tokens: &[Token], outline: &mut Outline) {
@@ -28,6 +28,7 @@ pub fn explain(program: &Program, tokens: &[Token], outline: &mut Outline) {
         }
     }
     tokens.iter().for_each(|&token| add_tokens(token, outline));
+    add_symbols(tokens, outline);
     for line in program.source.text().lines() {
         if let Some(comment_start) = line.find('#') {
             outline.add_token(program.source.span_of(&line[comment_start..]), SyntaxKind::Comment);
@@ -48,6 +49,21 @@ fn add_tokens(token: Token, outline: &mut Outline) {
     let start = token.span().start();
     outline.add_token(Span::new(start, start + 1), digit_kind);
     outline.add_token(Span::new(start + 1, start + 2), letter_kind);
+}
+
+fn add_symbols(tokens: &[Token], outline: &mut Outline) {
+    let mut previous = None;
+    for token in tokens {
+        let before = previous.replace((token.digit, token.letter));
+        let (kind, defining_opcode) = match token.letter {
+            b'f' | b'l' | b'e' | b'g' => (SymbolKind::Function, 1),
+            b'v' | b'n' => (SymbolKind::Variable, 2),
+            _ => continue,
+        };
+        let role = SymbolRole::definition_if(before == Some((defining_opcode, b'x')));
+        let start = token.span().start();
+        outline.add_symbol(kind, token.digit, Span::new(start, start + 1), role);
+    }
 }
 
 pub fn disassemble(program: &Program) -> String {

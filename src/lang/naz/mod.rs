@@ -3,6 +3,7 @@
 mod appended_bodies;
 mod assemble;
 mod compile;
+mod complete;
 mod constants;
 mod errors;
 mod explain;
@@ -47,6 +48,7 @@ pub static LANGUAGE: Language = Language {
         explain::explain(&program, &tokens, outline);
         Ok(())
     },
+    complete: |before, _| complete::complete(before.text()),
 };
 
 pub static WORDS: WordsLanguage = WordsLanguage {
@@ -55,9 +57,11 @@ pub static WORDS: WordsLanguage = WordsLanguage {
         extension: "naz.words",
         load: |source, context| WORDS.load(source, context),
         explain: |source, context, outline| WORDS.explain(source, context, outline),
+        complete: |before, _| WORDS.complete(before.text()),
         ..LANGUAGE
     },
     target: &LANGUAGE,
+    statements: statement::SNIPPETS,
     new_assembler: || Box::<assemble::NazAssembler>::default(),
     comments: CommentSyntax::Hash,
     addresses: None,

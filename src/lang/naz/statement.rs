@@ -4,17 +4,18 @@ use std::fmt;
 use std::sync::LazyLock;
 
 use super::errors::InvalidOp::{self, *};
-use crate::lang::SyntaxKind;
+use crate::lang::completion::Snippet;
 use crate::lang::words::{Label, Name, Namespace, Scanner, Syntax, Text, Undefined, syntax};
+use crate::lang::{SymbolKind, SyntaxKind};
 
 pub static VARIABLES: LazyLock<Namespace> = LazyLock::new(|| Namespace {
-    noun: "variable",
+    kind: SymbolKind::Variable,
     undefined: Undefined::Warning("is never set"),
     slot_names: (0..10).map(|slot| format!("v{slot}")).collect(),
 });
 
 pub static FUNCTIONS: LazyLock<Namespace> = LazyLock::new(|| Namespace {
-    noun: "function",
+    kind: SymbolKind::Function,
     undefined: Undefined::Warning("is never declared"),
     slot_names: (0..10).map(|slot| slot.to_string()).collect(),
 });
@@ -45,6 +46,30 @@ syntax! {
         Negate(variable: Name<'a>, same_variable: Name<'a>) = "_ = -_",
     }
 }
+
+/// The statements that an editor offers.
+pub const SNIPPETS: &[Snippet] = &[
+    ("register = {value}", "sets the register to a number or a variable"),
+    ("register = character {position} of the input", "takes that character out of the input"),
+    ("register += {number}", "adds"),
+    ("register -= {number}", "subtracts"),
+    ("register *= {digit}", "multiplies"),
+    ("register /= {digit}", "divides, rounding down"),
+    ("register %= {digit}", "takes the remainder"),
+    ("{variable} = register", "stores the register"),
+    ("{variable} = -{variable}", "negates the variable"),
+    ("print \"{text}\"", "prints the text, and overwrites the register"),
+    ("print the register", "prints a digit, or a character by its code"),
+    ("print the register {digit} times", "prints it several times"),
+    ("function {name}:", "declares a function"),
+    ("end function", "ends the declaration"),
+    ("call function {function}", "runs the function, and comes back"),
+    ("go to function {function}", "runs the function in place of this one"),
+    ("if register {comparison} {variable} call function {function}", "calls if <, == or > holds"),
+    ("if register {comparison} {variable} go to function {function}", "jumps if <, == or > holds"),
+    ("halt", "ends the program"),
+    ("raw \"{code}\"", "passes naz code through"),
+];
 
 syntax! {
     /// Whether the current function continues after the called one has ended.

@@ -1,14 +1,12 @@
 //! Builds the warning for each syntax issue, with the most likely fix.
 
+use super::complete::INSTRUCTIONS;
 use super::operand::Register;
 use super::syntax::{
     BLANKS, EXPECTED_REGISTER, QUOTES, SyntaxIssue, SyntaxIssueKind, parse_valid_instruction,
     split_word,
 };
 use crate::source::{Diagnostic, closest_match, quoted};
-
-const INSTRUCTIONS: &str = "add clear div endl input je jex jg jge jl jle jmp jmpt jnex mul neg \
-    open print rand remove return rewrite set sleep sub write";
 
 /// Keywords from other languages, and their OpenTxT equivalents.
 const SYNONYMS: [(&[&str], &str); 6] = [
@@ -99,7 +97,7 @@ fn unknown_instruction(word: &str) -> Diagnostic {
         let is_listed = |words: &[&str]| words.iter().any(|entry| entry.eq_ignore_ascii_case(word));
         table.iter().find(|(words, _)| is_listed(words)).map(|&(_, value)| value)
     };
-    let instructions = || INSTRUCTIONS.split_whitespace();
+    let instructions = || INSTRUCTIONS.iter().map(|(spelling, _)| split_word(spelling).0);
     if starts_comment(word) {
         warning.help(NO_COMMENTS_HINT)
     } else if let Some(name) = word.strip_suffix(';')

@@ -9,8 +9,10 @@ use super::lines::{ParsedLine, labels, lines};
 use super::operand::Register;
 use super::syntax::{Arithmetic, BLANKS, Comparison, Condition, Statement, WriteMode, split_word};
 use super::template::split_at_placeholder;
-use crate::lang::{ExplainedOp, Fault, LinkTarget, LoadContext, Outline, SyntaxKind};
-use crate::source::Source;
+use crate::lang::{
+    ExplainedOp, Fault, LinkTarget, LoadContext, Outline, SymbolKind, SymbolRole, SyntaxKind,
+};
+use crate::source::{Source, Span};
 
 pub fn explain(
     source: &Arc<Source>,
@@ -23,14 +25,18 @@ pub fn explain(
         first_labels.entry(name).or_insert(source.span_of(name));
     }
     for line in lines(source.text()) {
-        if !outline.wants(source.span_of(line.full_text)) {
+        let span = source.span_of(line.text);
+        if outline.wants(source.span_of(line.full_text)) {
+            let description = line.statement.map_or_else(|| "(skipped)".into(), describe);
+            outline.instructions.push(ExplainedOp::new(span, description));
+        } else if !outline.wants_symbols() {
             continue;
         }
-        let span = source.span_of(line.text);
-        let description = line.statement.map_or_else(|| "(skipped)".into(), describe);
-        outline.instructions.push(ExplainedOp::new(span, description));
         let Some(statement) = line.statement else { continue };
-        let mut emit = |token: &str, kind| outline.add_token(source.span_of(token), kind);
+        let mut emit = |token: &str, kind| {
+            outline.add_token(source.span_of(token), kind);
+            add_symbol(token, source.span_of(token), kind, statement, outline);
+        };
         emit_tokens(&line, statement, &mut emit);
 
         let program = |file, label| LinkTarget::Program(TxtFileName::new(file), label);
@@ -44,6 +50,29 @@ pub fn explain(
         }
     }
     Ok(())
+}
+
+fn add_symbol(
+    token: &str,
+    span: Span,
+    kind: SyntaxKind,
+    statement: Statement,
+    outline: &mut Outline,
+) {
+    match (kind, statement) {
+        // This label is in the opened file.
+        (SyntaxKind::Label, Statement::Open { .. }) => {}
+        (SyntaxKind::Label, _) if !token.is_empty() => {
+            let role = SymbolRole::definition_if(matches!(statement, Statement::Label { .. }));
+            outline.add_symbol(SymbolKind::Label, token, span, role);
+        }
+        (SyntaxKind::Variable, _)
+            if let Some(name) = Register::parse(token.trim_start_matches('$')) =>
+        {
+            outline.add_symbol(SymbolKind::Variable, name, span, SymbolRole::Predefined);
+        }
+        _ => {}
+    }
 }
 
 fn emit_tokens(line: &ParsedLine, statement: Statement, emit: &mut dyn FnMut(&str, SyntaxKind)) {

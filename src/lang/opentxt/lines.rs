@@ -85,6 +85,14 @@ pub fn labels(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
+/// Returns the file and the label of each `open FILE LABEL`, as slices of `text`.
+pub fn opened_labels(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    lines(text).filter_map(|line| match line.statement? {
+        Statement::Open { file, label } => Some((file, label?)),
+        _ => None,
+    })
+}
+
 /// Whether a long file that contains `sample` could be a program, and so must be read in full. The
 /// sample may start and end anywhere, even inside a write block.
 pub fn may_be_part_of_program(sample: &str) -> bool {

@@ -2,6 +2,7 @@
 
 mod compile;
 mod compile_cache;
+mod complete;
 mod diagnostics;
 mod explain;
 mod file_name;
@@ -21,7 +22,7 @@ use super::Language;
 pub use file_name::TxtFileName;
 pub use lines::{
     has_suspect_write, is_mostly_well_formed, is_partly_well_formed,
-    is_well_formed_without_unused_labels, labels, may_be_part_of_program,
+    is_well_formed_without_unused_labels, labels, may_be_part_of_program, opened_labels,
 };
 pub use machine::CLEAR_SCREEN;
 pub use near_miss::is_near_miss;
@@ -34,4 +35,5 @@ pub static LANGUAGE: Language = Language {
     dialects: &[],
     load: |source, context| Ok(Box::new(machine::Interpreter::load(source, context)?)),
     explain: explain::explain,
+    complete: |before, _| complete::complete(before.text()),
 };

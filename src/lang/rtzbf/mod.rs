@@ -1,6 +1,7 @@
 //! rtzbf: a program is a folder, and each file name in it is a line. A listing has the same lines
 //! in a text file.
 
+mod complete;
 mod explain;
 mod fast_path;
 mod line;
@@ -44,6 +45,7 @@ pub static LANGUAGE: Language = Language {
         syntax::outline(source, &lines, dialect, outline);
         Ok(())
     },
+    complete: |before, context| complete::complete(before.text(), context.options.dialect),
 };
 
 fn parse<'a>(

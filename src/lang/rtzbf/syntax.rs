@@ -1,10 +1,10 @@
-//! Finds a listing's syntax tokens and go-to-definition links, for the language server.
+//! Finds a listing's syntax tokens, go-to-definition links and symbols, for the language server.
 
 use std::collections::HashMap;
 
 use super::line::{Line, jump_index};
 use super::opcodes::{Opcode, OperandField};
-use crate::lang::{Dialect, LinkTarget, Outline, SyntaxKind, SyntaxToken};
+use crate::lang::{Dialect, LinkTarget, Outline, SymbolKind, SymbolRole, SyntaxKind, SyntaxToken};
 use crate::source::Source;
 
 pub fn outline(source: &Source, lines: &[Line], dialect: Option<Dialect>, outline: &mut Outline) {
@@ -12,8 +12,12 @@ pub fn outline(source: &Source, lines: &[Line], dialect: Option<Dialect>, outlin
     for name in lines.iter().filter_map(|&line| written_variable(line)) {
         first_writes.entry(name.to_lowercase()).or_insert(name);
     }
-    for &line in lines {
-        outline.add_token(source.span_of(line.digits()), SyntaxKind::Label);
+    for (index, &line) in lines.iter().enumerate() {
+        let number = source.span_of(line.digits());
+        outline.add_token(number, SyntaxKind::Label);
+        if !line.digits().is_empty() {
+            outline.add_symbol(SymbolKind::Line, index, number, SymbolRole::Definition);
+        }
         let Some(opcode) = line.opcode() else {
             outline.add_token(source.span_of(line.body()), SyntaxKind::Comment);
             continue;
@@ -32,11 +36,29 @@ pub fn outline(source: &Source, lines: &[Line], dialect: Option<Dialect>, outlin
             };
             let span = source.span_of(text);
             outline.push_token(SyntaxToken { span, kind, title: field.map(OperandField::title) });
-            let definition = match kind {
-                SyntaxKind::Variable => first_writes.get(&text.to_lowercase()).copied(),
-                SyntaxKind::Label => line
-                    .jump_target()
-                    .and_then(|target| Some(lines.get(jump_index(lines, target, dialect))?.text)),
+            let definition = match (kind, line.jump_target()) {
+                (SyntaxKind::Variable, _) if !text.is_empty() => {
+                    let first_write = first_writes.get(&text.to_lowercase()).copied();
+                    let role = SymbolRole::definition_if(
+                        first_write.is_some_and(|it| std::ptr::eq(it, text)),
+                    );
+                    outline.add_symbol(SymbolKind::Variable, text.to_lowercase(), span, role);
+                    first_write
+                }
+                (SyntaxKind::Label, Some(target)) => {
+                    let index = jump_index(lines, target, dialect);
+                    outline.add_symbol(SymbolKind::Line, index, span, SymbolRole::Use);
+                    lines.get(index).map(|target| target.text)
+                }
+                (SyntaxKind::Type, _) => {
+                    outline.add_symbol(
+                        SymbolKind::Flag,
+                        text.to_lowercase(),
+                        span,
+                        SymbolRole::Predefined,
+                    );
+                    None
+                }
                 _ => None,
             };
             if let Some(definition) = definition {

@@ -1,6 +1,7 @@
 //! Words: naz, YATE and For The Worthy, written the way `explain` describes them. This module has
 //! the parts that the three assemblers share. The assembled code runs on the language's own machine.
 
+mod complete;
 mod layout;
 mod machine;
 mod output;
@@ -21,6 +22,7 @@ use self::passes::{AddressesFn, Assembly};
 pub(super) use self::scanner::Scanner;
 pub(super) use self::symbols::{Namespace, SymbolTable, Undefined};
 pub(super) use self::syntax::{Label, Name, Syntax, Text, syntax};
+use super::completion::Snippet;
 use super::{ExplainedOp, Fault, Language, LoadContext, LoadMode, Machine, Outline};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, Source};
 
@@ -62,6 +64,7 @@ pub struct WordsLanguage {
     pub words: Language,
     /// The language that they assemble to.
     pub target: &'static Language,
+    pub(super) statements: &'static [Snippet],
     pub(super) new_assembler: fn() -> Box<dyn Assembler>,
     pub(super) comments: CommentSyntax,
     /// `None` for a language without jumps.

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use hashlink::LinkedHashMap;
 
 use super::Style;
-use crate::lang::{LanguageOptions, LinkTarget, LoadContext, Outline};
+use crate::lang::{LanguageOptions, LinkTarget, LoadContext, Outline, SymbolKind, SymbolRole};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
 /// A place that a jump can refer to.
@@ -109,6 +109,7 @@ impl<'a> Output<'a> {
 
     pub fn define_label(&mut self, name: &str) {
         let span = self.span_of(name);
+        self.add_symbol(SymbolKind::Label, name, SymbolRole::Definition);
         if name == "else" {
             self.reject(
                 "`else:` would be a label, and not a branch",
@@ -137,6 +138,7 @@ impl<'a> Output<'a> {
 
     pub fn label(&mut self, name: &str) -> Place {
         let (span, place) = (self.span_of(name), self.labels.get(name).copied());
+        self.add_symbol(SymbolKind::Label, name, SymbolRole::Use);
         match place {
             Some(place) => self.link(span, place.definition),
             None if self.is_last_pass => self.context.report.error(|| {
@@ -204,6 +206,12 @@ impl<'a> Output<'a> {
     pub fn lint(&mut self, span: Span, describe: impl FnOnce() -> Diagnostic) {
         if self.context.wants_lints() {
             self.warn(span, describe);
+        }
+    }
+
+    pub(super) fn add_symbol(&mut self, kind: SymbolKind, name: &str, role: SymbolRole) {
+        if self.is_last_pass {
+            self.outline.add_symbol(kind, name, self.span_of(name), role);
         }
     }
 

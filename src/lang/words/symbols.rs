@@ -3,6 +3,7 @@
 use hashlink::LinkedHashMap;
 
 use super::{Name, Output};
+use crate::lang::{SymbolKind, SymbolRole};
 use crate::source::{Diagnostic, Span, closest_match, quoted};
 
 /// The most names that a table keeps. No language has this many slots, so a program with more
@@ -19,7 +20,7 @@ pub enum Undefined {
 
 /// One kind of slot in one language, such as naz's ten variables.
 pub struct Namespace {
-    pub noun: &'static str,
+    pub kind: SymbolKind,
     pub undefined: Undefined,
     /// What `explain` calls each slot. A program that uses such a name gets exactly that slot.
     pub slot_names: Vec<String>,
@@ -71,7 +72,16 @@ impl SymbolTable {
     pub fn slot(&mut self, name: &str, out: &mut Output) -> usize {
         let span = out.span_of(name);
         let Some(&mut symbol) = self.entry(name, span) else { return 0 };
-        let Namespace { noun, undefined, .. } = *self.namespace;
+        let Namespace { kind, undefined, .. } = *self.namespace;
+        let is_shared_with_raw_code = out.has_raw_code && self.namespace.is_slot_name(name);
+        let role = match symbol.definition {
+            _ if is_shared_with_raw_code => SymbolRole::Predefined,
+            // A built-in name, such as YATE's `fo`, has an empty definition.
+            Some(definition) if definition.range().is_empty() => SymbolRole::Predefined,
+            definition => SymbolRole::definition_if(definition == Some(span)),
+        };
+        out.add_symbol(kind, name, role);
+        let noun = kind.noun();
         let describe = |problem| {
             let defined = self.symbols.iter().filter(|(_, symbol)| symbol.definition.is_some());
             Diagnostic::error(format!("{noun} {} {problem}", quoted(name)))
@@ -80,8 +90,7 @@ impl SymbolTable {
         match (symbol.definition, undefined) {
             (Some(definition), _) => out.link(span, definition),
             // The definition may be on a mistyped line, or in raw code under the slot's own name.
-            _ if out.has_syntax_errors => {}
-            _ if out.has_raw_code && self.namespace.is_slot_name(name) => {}
+            _ if out.has_syntax_errors || is_shared_with_raw_code => {}
             (None, Undefined::Allowed) => {}
             (None, Undefined::Warning(problem)) => out.lint(span, || describe(problem)),
             (None, Undefined::Error(problem)) => out.error(span, || describe(problem)),

@@ -2,8 +2,8 @@
 
 use super::ops::OpenTarget::Path;
 use super::ops::{JumpTarget, Op, OpIndex, Program};
-use super::tokens::{OperandKind, OperandTokens};
-use crate::lang::{ExplainedOp, LinkTarget, Outline, SyntaxKind};
+use super::tokens::{OperandKind, OperandToken, OperandTokens};
+use crate::lang::{ExplainedOp, LinkTarget, Outline, SymbolKind, SymbolRole, SyntaxKind};
 use crate::source::Span;
 
 impl Program {
@@ -35,12 +35,34 @@ impl Program {
             use OperandKind::*;
             let kind = match token.kind {
                 Literal(_) => SyntaxKind::Number,
-                Value(_) | Target(_) | Name => SyntaxKind::Variable,
+                Value(_) | Target(_) | File | Array | Heap => SyntaxKind::Variable,
                 Function => SyntaxKind::Label,
                 String | StoredString => SyntaxKind::Text,
             };
             outline.add_token(token.span, kind);
+            self.add_symbol(token, outline);
         }
+    }
+
+    fn add_symbol(&self, &OperandToken { span, kind }: &OperandToken, outline: &mut Outline) {
+        use OperandKind::*;
+        let text = self.text(span).trim_end_matches('-');
+        let letter = text.chars().next_back().unwrap_or_default().to_ascii_lowercase();
+        let follows_f = || self.source.text()[..span.start()].trim_end().ends_with(['f', 'F']);
+        let set_if_target = SymbolRole::definition_if(matches!(kind, Target(_)));
+        let (kind, role) = match kind {
+            Value(slot) if slot.is_length() => (SymbolKind::Array, SymbolRole::Use),
+            Value(slot) | Target(slot) if slot.is_pointer() => (SymbolKind::Pointer, set_if_target),
+            Value(_) | Target(_) => (SymbolKind::Variable, set_if_target),
+            Heap => (SymbolKind::Pointer, SymbolRole::Use),
+            Array => (SymbolKind::Array, SymbolRole::Definition),
+            File if matches!(letter, 'i' | 'o') => (SymbolKind::FileHandle, SymbolRole::Predefined),
+            File => (SymbolKind::FileHandle, SymbolRole::Definition),
+            Function => (SymbolKind::Function, SymbolRole::definition_if(follows_f())),
+            Literal(_) | String | StoredString => return,
+        };
+        let end = span.start() + text.len();
+        outline.add_symbol(kind, letter, Span::new(end - 1, end), role);
     }
 
     pub fn op_at(&self, command: &JumpTarget) -> Option<Op> {

@@ -1,6 +1,7 @@
 //! YATE: one letter per command, and octal numbers spelled in letters, lowest digit first.
 
 mod assemble;
+mod complete;
 mod cursor;
 mod disassemble;
 mod expected;
@@ -43,6 +44,7 @@ pub static LANGUAGE: Language = Language {
         program.explain(&tokens, outline);
         Ok(())
     },
+    complete: complete::complete,
 };
 
 pub static WORDS: WordsLanguage = WordsLanguage {
@@ -51,9 +53,11 @@ pub static WORDS: WordsLanguage = WordsLanguage {
         extension: "yate.words",
         load: |source, context| WORDS.load(source, context),
         explain: |source, context, outline| WORDS.explain(source, context, outline),
+        complete: |before, _| WORDS.complete(before.text()),
         ..LANGUAGE
     },
     target: &LANGUAGE,
+    statements: statement::SNIPPETS,
     new_assembler: || Box::<assemble::YateAssembler>::default(),
     comments: CommentSyntax::Stars,
     addresses: Some(parse::addresses),

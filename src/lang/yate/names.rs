@@ -5,24 +5,25 @@ use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use super::ops::Letter;
+use crate::lang::SymbolKind::{self, Array, FileHandle, Function, Pointer, Variable};
 use crate::lang::words::{Name, Namespace, Output, SymbolTable, Undefined};
 use crate::source::{Diagnostic, Span, quoted};
 
-fn namespace(noun: &'static str, prefix: &str, undefined: Undefined) -> Namespace {
+fn namespace(kind: SymbolKind, prefix: &str, undefined: Undefined) -> Namespace {
     let slot_names = Letter::all().map(|letter| format!("{prefix}{letter}")).collect();
-    Namespace { noun, undefined, slot_names }
+    Namespace { kind, undefined, slot_names }
 }
 
 const NEVER_SET: Undefined = Undefined::Warning("is never set");
-pub static NUMBERS: LazyLock<Namespace> = LazyLock::new(|| namespace("variable", "", NEVER_SET));
-pub static ARRAYS: LazyLock<Namespace> = LazyLock::new(|| namespace("array", "l", NEVER_SET));
+pub static NUMBERS: LazyLock<Namespace> = LazyLock::new(|| namespace(Variable, "", NEVER_SET));
+pub static ARRAYS: LazyLock<Namespace> = LazyLock::new(|| namespace(Array, "l", NEVER_SET));
 // An unset pointer is valid: it points to the start of the heap.
 pub static POINTERS: LazyLock<Namespace> =
-    LazyLock::new(|| namespace("pointer", "p", Undefined::Allowed));
+    LazyLock::new(|| namespace(Pointer, "p", Undefined::Allowed));
 pub static FILES: LazyLock<Namespace> =
-    LazyLock::new(|| namespace("file", "f", Undefined::Warning("is never opened")));
+    LazyLock::new(|| namespace(FileHandle, "f", Undefined::Warning("is never opened")));
 pub static FUNCTIONS: LazyLock<Namespace> =
-    LazyLock::new(|| namespace("function", "", Undefined::Error("is not defined")));
+    LazyLock::new(|| namespace(Function, "", Undefined::Error("is not defined")));
 
 /// The letters in the order in which names get them. The later ones are also digits or prefixes,
 /// which makes their code longer. The last three cannot name a number.

@@ -125,7 +125,7 @@ impl<'a> OperandParser<'a> {
 
     fn file(&mut self) -> ParseResult<Letter> {
         let parse = |cursor: &mut Cursor| prefixed(cursor, b'f').or_else(|| cursor.letter());
-        self.expect(Expected::File, |_| OperandKind::Name, parse)
+        self.expect(Expected::File, |_| OperandKind::File, parse)
     }
 
     fn array(&mut self) -> ParseResult<Array> {
@@ -133,7 +133,11 @@ impl<'a> OperandParser<'a> {
             Some(name) => Some(Array::Heap(name)),
             None => prefixed(cursor, b'l').or_else(|| cursor.letter()).map(Array::Named),
         };
-        self.expect(Expected::Array, |_| OperandKind::Name, parse)
+        let kind = |array| match array {
+            Array::Named(_) => OperandKind::Array,
+            Array::Heap(_) => OperandKind::Heap,
+        };
+        self.expect(Expected::Array, kind, parse)
     }
 
     fn stored_array(&mut self) -> ParseResult<Array> {

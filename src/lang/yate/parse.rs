@@ -87,6 +87,17 @@ pub fn addresses(code: &Arc<Source>, context: &LoadContext) -> Result<Addresses,
     Ok(Addresses(MeteredVec::collect(pairs, &context.memory)?))
 }
 
+/// Returns the first syntax error, and the letter of the command that it is in.
+pub fn first_error(
+    source: &Arc<Source>,
+    context: &LoadContext,
+) -> Option<(Option<u8>, SyntaxError)> {
+    let (parser, error) = parse_to_fixpoint(source, context, OperandTokens::usage_only).ok()?;
+    let mut command = Cursor::new(source.text());
+    command.offset = parser.program.jump_targets.last().map_or(0, |previous| previous.span.end());
+    Some((command.skip_trivia().ok().and_then(|()| command.peek()), error?))
+}
+
 /// As a string operand, `lx` means array `x` if the program stores into that array, and is plain
 /// text otherwise. The stores are known only after parsing, so this first assumes that every array
 /// is stored into. It then drops one wrong assumption and reparses, until none is wrong.

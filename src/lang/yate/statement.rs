@@ -1,5 +1,6 @@
 //! YATE's statements in words, as `explain` prints them and the assembler reads them.
 
+use crate::lang::completion::Snippet;
 use crate::lang::words::{Label, Name, Text, syntax};
 
 syntax! {
@@ -41,6 +42,41 @@ syntax! {
         DefineLabel(label: Label<'a>) = "_:",
     }
 }
+
+/// The statements that an editor offers.
+pub const SNIPPETS: &[Snippet] = &[
+    ("{variable} = {value}", "sets a number, or copies an array"),
+    ("{variable} += {number}", "adds"),
+    ("{variable} -= {number}", "subtracts"),
+    ("{variable} *= {number}", "multiplies"),
+    ("{variable} /= {number}", "divides"),
+    ("{variable} = length({array})", "loads the array's length"),
+    ("{variable} = address({array})", "loads the array's place in the heap"),
+    ("{variable} = a number from {file}", "reads a decimal number"),
+    ("{variable} = a random number", "loads a random number below 2 to the 24th"),
+    ("{variable} = the time", "loads the Unix time"),
+    ("{array} = \"{text}\"", "stores the text"),
+    ("{array} = decimal({number})", "stores the number's text, in 20 cells"),
+    ("{array} = digits({variable})", "stores the number's text, in just enough cells"),
+    ("{array} = up to {number} byte(s) from {file}", "reads bytes"),
+    ("{file} = open \"{path}\"", "opens a file"),
+    ("{file} = standard input", "opens the program's input"),
+    ("{file} = standard output", "opens the program's output"),
+    ("print \"{text}\"", "prints the text"),
+    ("print {array}", "prints the array's bytes"),
+    ("print decimal({number})", "prints the number"),
+    ("print byte({number})", "prints one byte"),
+    ("write {value} to {file}", "writes anything that `print` takes"),
+    ("if {number} {comparison} {number} {", "runs the block if <, == or > holds"),
+    ("} else {", "starts the other branch"),
+    ("function {name} {", "defines a function"),
+    ("call {function}", "runs the function, and comes back"),
+    ("goto {label}", "jumps"),
+    ("jump to {number}", "jumps to a computed position"),
+    ("colour({number}, {number}, {number})", "sets the text's red, green and blue"),
+    ("finish", "ends the program"),
+    ("raw \"{code}\"", "passes YATE code through"),
+];
 
 syntax! {
     #[derive(Clone, Copy)]

@@ -12,8 +12,10 @@ pub enum OperandKind {
     Literal(i64),
     Value(Slot),
     Target(Slot),
-    /// The name of a file or an array.
-    Name,
+    File,
+    Array,
+    /// A pointer that stands for the heap from its address on.
+    Heap,
     Function,
     /// For `String` and `StoredString`, the span excludes a leading `"` and the closing hyphen.
     String,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints, Place, real_path};
+use super::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints, real_path};
 use crate::lang::{Budget, Language, Machine, opentxt};
 use crate::run::{Instruction, Job, JobOptions, ProgramOrigin, inspect};
 use crate::source::{Source, SourceSpan, printable, quoted};
@@ -34,17 +34,14 @@ impl<'a> BreakpointResolver<'a> {
     ) -> Vec<String> {
         let mut by_file = BTreeMap::<_, Vec<_>>::new();
         for breakpoint in breakpoints {
-            let file = match breakpoint {
-                Breakpoint::At(place, _) => self.other_file(place),
-                Breakpoint::Watch(_) => None,
-            };
-            by_file.entry(file).or_default().push(breakpoint);
+            by_file.entry(self.file_of(breakpoint)).or_default().push(breakpoint);
         }
         let mut lines = Vec::new();
         for (file, breakpoints) in by_file {
             self.with_parsed(file, |parsed| {
                 lines.extend(breakpoints.into_iter().map(|it| match resolve(it, parsed) {
-                    Ok(result) => format!("{it} is {result}"),
+                    Ok(Some(instruction)) => format!("{it} is at {instruction}"),
+                    Ok(None) => format!("{it} is set"),
                     Err(reason) => format!("{it} is kept for later: {reason}"),
                 }))
             });
@@ -52,12 +49,25 @@ impl<'a> BreakpointResolver<'a> {
         lines
     }
 
-    pub(super) fn source(&self, place: &Place) -> Option<Arc<Source>> {
-        self.with_parsed(self.other_file(place), |parsed| Some(parsed?.source.clone()))
+    /// Returns the breakpoint's instruction (a watch has none), or why it cannot be hit at present.
+    pub fn locate(&self, breakpoint: &Breakpoint) -> Result<Option<Instruction>, String> {
+        self.with_parsed(self.file_of(breakpoint), |parsed| resolve(breakpoint, parsed))
     }
 
-    fn other_file(&self, place: &Place) -> Option<PathBuf> {
-        let file = real_path(self.job, place.file.as_ref()?);
+    /// Returns the text of `file`, or with `None` that of the program's main file.
+    pub fn source(&self, file: Option<&str>) -> Option<Arc<Source>> {
+        self.with_parsed(self.other_file(file), |parsed| Some(parsed?.source.clone()))
+    }
+
+    fn file_of(&self, breakpoint: &Breakpoint) -> Option<PathBuf> {
+        match breakpoint {
+            Breakpoint::At(place, _) => self.other_file(place.file.as_deref()),
+            Breakpoint::Watch(_) => None,
+        }
+    }
+
+    fn other_file(&self, file: Option<&str>) -> Option<PathBuf> {
+        let file = real_path(self.job, file?);
         let entry = self.entry.as_ref().map(|entry| real_path(self.job, entry.source.name()));
         (Some(&file) != entry.as_ref()).then_some(file)
     }
@@ -102,8 +112,10 @@ fn load(job: &Job, shared_memory: &Option<Budget>) -> Option<ParsedFile> {
     found.map(|(language, source)| ParsedFile { language, source, machine })
 }
 
-/// Says where the breakpoint is, or why it cannot be hit at present.
-fn resolve(breakpoint: &Breakpoint, parsed: Option<&ParsedFile>) -> Result<String, String> {
+fn resolve(
+    breakpoint: &Breakpoint,
+    parsed: Option<&ParsedFile>,
+) -> Result<Option<Instruction>, String> {
     let ParsedFile { source, machine, .. } = parsed.ok_or("the program has no such file")?;
     let machine = machine.as_deref().ok_or("the program has errors")?;
     let find_variable = |name: &str| {
@@ -111,12 +123,12 @@ fn resolve(breakpoint: &Breakpoint, parsed: Option<&ParsedFile>) -> Result<Strin
         machine.find_variable(name).ok_or_else(missing)
     };
     match breakpoint {
-        Breakpoint::Watch(variable) => find_variable(variable).map(|_| "set".into()),
+        Breakpoint::Watch(variable) => find_variable(variable).map(|_| None),
         Breakpoint::At(place, condition) => {
             condition.as_ref().map(|it| find_variable(&it.variable)).transpose()?;
             let span = place.resolve(source, &Vec::from_iter(machine.spans()));
             let span = span.ok_or("no instruction is there or after it")?;
-            Ok(format!("at {}", Instruction::at(SourceSpan { source, span })))
+            Ok(Some(Instruction::at(SourceSpan { source, span })))
         }
     }
 }

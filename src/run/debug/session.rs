@@ -148,7 +148,8 @@ impl Debugger {
         }
     }
 
-    fn value(
+    /// Returns the value of a variable in `snapshot`, the state at the debugger's step.
+    pub fn value(
         &self,
         name: &str,
         snapshot: &MachineSnapshot,
@@ -177,7 +178,7 @@ impl Debugger {
 fn list(place: Option<Place>, target: DebugTarget) -> Result<String, DebugError> {
     let place = place.unwrap_or(Place { file: None, line: 0, column: None });
     let resolver = BreakpointResolver::new(target.job, target.shared_memory.cloned());
-    let source = &resolver.source(&place).ok_or(DebugError::NoFile)?;
+    let source = &resolver.source(place.file.as_deref()).ok_or(DebugError::NoFile)?;
     let last = source.lines().last().map(|line| SourceSpan { source, span: source.span_of(line) });
     let last = last.map_or(0, SourceSpan::line);
     if place.line > last {

@@ -1,10 +1,12 @@
 //! An LSP client for tests, connected to an in-process server.
 
 use std::collections::VecDeque;
+use std::io::{self, BufReader, PipeWriter};
 use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-use lsp_server::{Connection, Message, Notification, Request, ResponseError};
+use lsp_server::{Message, Notification, Request, ResponseError};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -16,7 +18,8 @@ const TIMEOUT: Duration = Duration::from_secs(120);
 
 pub struct TestClient {
     pub folder: TempDir,
-    connection: Connection,
+    to_server: PipeWriter,
+    from_server: Receiver<Message>,
     last_request_id: i32,
     /// Messages that arrived while the test was waiting for some other message.
     unread: VecDeque<Message>,
@@ -24,11 +27,23 @@ pub struct TestClient {
 
 impl TestClient {
     pub fn new() -> Self {
-        let (connection, server_end) = Connection::memory();
-        DetachedThread::spawn("server", move || _ = serve(server_end)).unwrap();
-        let folder = tempfile::tempdir().unwrap();
-        let mut client = Self { folder, connection, last_request_id: 0, unread: VecDeque::new() };
-        client.request("initialize", json!({"capabilities": {}})).unwrap();
+        Self::with_capabilities(json!({"textDocument": {
+            "codeAction": {"codeActionLiteralSupport": {}},
+            "completion": {"completionItem": {"snippetSupport": true}},
+        }}))
+    }
+
+    pub fn with_capabilities(capabilities: Value) -> Self {
+        let ((input, to_server), (replies, output)) = (io::pipe().unwrap(), io::pipe().unwrap());
+        DetachedThread::spawn("server", move || _ = serve(BufReader::new(input), output)).unwrap();
+        let ((sender, from_server), mut replies) = (channel(), BufReader::new(replies));
+        let messages = std::iter::from_fn(move || Message::read(&mut replies).unwrap());
+        DetachedThread::spawn("client", move || messages.for_each(|it| drop(sender.send(it))))
+            .unwrap();
+        let (folder, unread) = (tempfile::tempdir().unwrap(), VecDeque::new());
+        let mut client = Self { folder, to_server, from_server, last_request_id: 0, unread };
+        client.request("initialize", json!({"capabilities": capabilities})).unwrap();
+        client.notify("initialized", json!({}));
         client
     }
 
@@ -41,13 +56,15 @@ impl TestClient {
     }
 
     pub fn notify(&self, method: &str, params: Value) {
-        self.connection.sender.send(Notification::new(method.into(), params).into()).unwrap();
+        Message::from(Notification::new(method.into(), params))
+            .write(&mut &self.to_server)
+            .unwrap();
     }
 
     pub fn request(&mut self, method: &str, params: Value) -> Result<Value, ResponseError> {
         self.last_request_id += 1;
         let request = Request::new(self.last_request_id.into(), method.into(), params);
-        self.connection.sender.send(request.into()).unwrap();
+        Message::from(request).write(&mut self.to_server).unwrap();
         let message = self.next_matching(|message| matches!(message, Message::Response(_)));
         let Message::Response(response) = message else { unreachable!() };
         assert_eq!(response.id, self.last_request_id.into());
@@ -59,8 +76,15 @@ impl TestClient {
             if let Some(index) = self.unread.iter().position(&is_wanted) {
                 return self.unread.remove(index).unwrap();
             }
-            self.unread.push_back(self.connection.receiver.recv_timeout(TIMEOUT).unwrap());
+            self.unread.push_back(self.from_server.recv_timeout(TIMEOUT).unwrap());
         }
+    }
+
+    /// Waits for the next request from the server.
+    pub fn server_request(&mut self) -> Request {
+        let message = self.next_matching(|message| matches!(message, Message::Request(_)));
+        let Message::Request(request) = message else { unreachable!() };
+        request
     }
 
     /// Waits for the next diagnostics published for `uri`.
@@ -101,6 +125,16 @@ impl TestClient {
 
     /// Sends a request for a position, or for the range from that position to the end of the text.
     pub fn query(&mut self, method: &str, name: &str, [line, character]: [u32; 2]) -> Value {
+        self.try_query(method, name, [line, character], "").unwrap()
+    }
+
+    pub fn try_query(
+        &mut self,
+        method: &str,
+        name: &str,
+        [line, character]: [u32; 2],
+        new_name: &str,
+    ) -> Result<Value, ResponseError> {
         let position = json!({"line": line, "character": character});
         let text_end = json!({"line": u32::MAX, "character": 0});
         let end = if method == "codeAction" { &position } else { &text_end };
@@ -108,8 +142,10 @@ impl TestClient {
             "textDocument": {"uri": self.uri(name)},
             "position": position,
             "range": {"start": position, "end": end},
+            "context": {"includeDeclaration": true},
+            "newName": new_name,
         });
-        self.request(&format!("textDocument/{method}"), params).unwrap()
+        self.request(&format!("textDocument/{method}"), params)
     }
 
     /// Returns each token's line, column range and the first letter of its type.
@@ -131,4 +167,24 @@ pub fn range_of(item: &Value) -> [u64; 4] {
     let range = &item["range"];
     [("start", "line"), ("start", "character"), ("end", "line"), ("end", "character")]
         .map(|(end, key)| range[end][key].as_u64().unwrap())
+}
+
+/// Removes the `^` that marks the cursor in `marked`, and returns the text and that position.
+pub fn split_cursor(marked: &str) -> (String, [u32; 2]) {
+    let (before, after) = marked.split_once('^').unwrap();
+    let column = before.rsplit('\n').next().unwrap().encode_utf16().count();
+    ([before, after].concat(), [before.matches('\n').count() as u32, column as u32])
+}
+
+/// Applies a list of LSP text edits.
+pub fn apply_edits(text: &str, edits: &[Value]) -> String {
+    let mut lines =
+        Vec::from_iter(text.split('\n').map(|line| Vec::from_iter(line.encode_utf16())));
+    let mut edits = Vec::from_iter(edits.iter().map(|edit| (range_of(edit), &edit["newText"])));
+    edits.sort_by_key(|&(range, _)| std::cmp::Reverse(range));
+    for ([line, start, _, end], new_text) in edits {
+        let new_text = new_text.as_str().unwrap().encode_utf16();
+        lines[line as usize].splice(start as usize..end as usize, new_text);
+    }
+    Vec::from_iter(lines.iter().map(|line| String::from_utf16(line).unwrap())).join("\n")
 }

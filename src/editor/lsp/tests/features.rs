@@ -187,6 +187,8 @@ fn a_uri_with_unescaped_characters_is_accepted() {
     let mut client = TestClient::new();
     client.send_open("file:///a[1]/é.naz", "naz", "?");
     assert_eq!(client.diagnostics("file:///a%5B1%5D/%C3%A9.naz").len(), 1);
+    client.send_open("file:///100%/5%x%20%.naz", "naz", "?");
+    assert_eq!(client.diagnostics("file:///100%25/5%25x%20%25.naz").len(), 1);
 }
 
 #[test]

@@ -7,12 +7,22 @@ use proptest::sample::{Index, select};
 use serde_json::Value;
 
 use super::client::TestClient;
-use crate::editor::lsp::line_index::LineIndex;
+use crate::editor::line_index::LineIndex;
 use crate::lang::Language;
 use crate::lang::property_tests::{examples, mutated, mutations};
 use crate::lang::testing::seeded_config;
 use crate::source::Source;
 
+const METHODS: [&str; 8] = [
+    "hover",
+    "definition",
+    "codeAction",
+    "inlayHint",
+    "completion",
+    "documentSymbol",
+    "references",
+    "rename",
+];
 const UNUSUAL_TEXT: [&str; 9] =
     ["😀", "é", "日", "\u{a0}", "\u{feff}", "\r", "\r\n", "\u{2028}", "\x1a"];
 
@@ -65,8 +75,9 @@ proptest! {
             assert_positions_valid(&lines, &client.change(&name, &text).into());
             for (line, column) in &positions {
                 let position = [line.index(lines.len() + 1) as u32, *column];
-                for method in ["hover", "definition", "codeAction", "inlayHint"] {
-                    assert_positions_valid(&lines, &client.query(method, &name, position));
+                for method in METHODS {
+                    let answer = client.try_query(method, &name, position, "q");
+                    assert_positions_valid(&lines, &answer.unwrap_or_default());
                 }
             }
             let mut covered = (0, 0);

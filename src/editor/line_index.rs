@@ -1,4 +1,4 @@
-//! Converts between byte offsets and LSP positions, whose columns count UTF-16 code units.
+//! Converts between byte offsets and editors' positions, whose columns count UTF-16 code units.
 
 use std::ops;
 use std::sync::Arc;
