@@ -44,17 +44,17 @@ impl DapClient {
         self.send_bytes(format!("Content-Length: {}\r\n\r\n{body}", body.len()).as_bytes());
     }
 
-    /// Returns the next message other than output.
+    /// Returns the next message other than output or the start of the thread.
     pub fn next(&mut self) -> Value {
         loop {
             let message = self.read_message();
-            if message["event"] != "output" {
+            if message["event"] != "output" && message["event"] != "thread" {
                 return message;
             }
         }
     }
 
-    fn read_message(&mut self) -> Value {
+    pub fn read_message(&mut self) -> Value {
         let mut header = String::new();
         (0..2).for_each(|_| _ = self.replies.read_line(&mut header).unwrap());
         let length = header.trim().strip_prefix("Content-Length: ").expect("a message");
@@ -68,7 +68,8 @@ impl DapClient {
     /// Waits until the output has `text`, and then forgets the output.
     pub fn await_output(&mut self, text: &str) {
         while !self.output.contains(text) {
-            assert_eq!(self.read_message()["event"], "output");
+            let message = self.read_message();
+            assert!(message["event"] == "output" || message["event"] == "thread", "{message}");
         }
         self.output.clear();
     }

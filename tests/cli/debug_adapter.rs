@@ -66,7 +66,9 @@ fn the_steps_and_the_stack_follow_an_open_through_a_symlinked_folder() {
     sandbox.sh("ln -s real link");
     let mut client =
         DapClient::launch(&sandbox, json!({"program": "link/p.txt", "stopOnEntry": true}));
-    assert_eq!(client.go("configurationDone"), "entry link/p.txt:1:1");
+    client.request("configurationDone", json!({}));
+    assert_eq!(client.read_message()["body"], json!({"reason": "started", "threadId": 1}));
+    assert_eq!(client.await_rest(), "entry link/p.txt:1:1");
     assert_eq!(client.go("stepIn"), "step link/lib/q.txt:1:1 link/p.txt:1:1");
     assert_eq!(client.go("stepOut"), "step link/p.txt:2:1");
     assert_eq!(client.go("next"), "step link/p.txt:3:1");
@@ -127,7 +129,9 @@ fn input_comes_from_the_launch_or_the_settings_or_the_debug_console() {
     assert_eq!((client.go("continue").as_str(), client.output.as_str()), ("exit 0", "\ntyped\n"));
 
     sandbox.add("", &[("esofs.yaml", "stdin_from: in"), ("in", "1\n2\n")]);
-    for (input, output) in [(None, "2\n1\n"), (Some("given"), "\ngiven\n")] {
+    for (input, output) in
+        [(json!(null), "2\n1\n"), (json!("given"), "\ngiven\n"), (json!(7), "\n7\n")]
+    {
         let mut client = DapClient::launch(&sandbox, json!({"program": "p.rtzbf", "input": input}));
         assert_eq!(
             (client.go("configurationDone").as_str(), client.output.as_str()),

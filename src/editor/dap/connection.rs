@@ -88,6 +88,8 @@ impl Client {
             Ok(body) => (body, None),
             Err(message) => (ResponseBody::Empty {}, Some(message)),
         };
+        // Some editors do not show why a launch has failed.
+        message.iter().filter(|_| command == "launch").for_each(|message| self.log(message));
         self.send(Outgoing::Response { request_seq, command, success, message, body });
     }
 

@@ -75,11 +75,19 @@ pub enum EvaluateContext {
 #[serde(rename_all = "camelCase")]
 pub struct LaunchArguments {
     pub program: PathBuf,
-    pub input: Option<String>,
+    pub input: Option<LaunchInput>,
     #[serde(default)]
     pub stop_on_entry: bool,
     #[serde(default)]
     pub no_debug: bool,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(untagged, expecting = "`input` must be a string")]
+pub enum LaunchInput {
+    Text(String),
+    /// Helix turns a text of digits into a number.
+    Number(serde_json::Number),
 }
 
 /// A file, or with `source_reference` a text that the editor gets from the adapter.
@@ -209,6 +217,10 @@ pub struct Variable {
 #[serde(tag = "event", content = "body", rename_all = "camelCase", rename_all_fields = "camelCase")]
 pub enum Event {
     Initialized,
+    Thread {
+        reason: ThreadChange,
+        thread_id: u32,
+    },
     Output {
         category: OutputCategory,
         output: String,
@@ -224,6 +236,12 @@ pub enum Event {
         exit_code: u8,
     },
     Terminated,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum ThreadChange {
+    Started,
 }
 
 #[derive(Clone, Copy, Serialize)]

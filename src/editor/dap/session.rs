@@ -10,8 +10,8 @@ use super::connection::{Client, Request, read_requests};
 use super::debuggee::{Debuggee, Movement};
 use super::inspection;
 use super::protocol::{
-    BreakpointStatus, CAPABILITIES, Command, EvaluateContext, Event, LaunchArguments, PathFormat,
-    ResponseBody, SourceBreakpoint, SourceRef,
+    BreakpointStatus, CAPABILITIES, Command, EvaluateContext, Event, LaunchArguments, LaunchInput,
+    PathFormat, ResponseBody, SourceBreakpoint, SourceRef, THREAD_ID, ThreadChange,
 };
 use super::run_thread::{Launch, Launcher, RunEvent, RunThread};
 use super::sources::{Numbering, Sources};
@@ -220,7 +220,11 @@ impl Session {
         }
         let mut launch = (self.launcher)(&absolute(&arguments.program))?;
         if let Some(input) = arguments.input.take() {
-            (launch.input, launch.is_interactive) = (input.into(), false);
+            launch.input = match input {
+                LaunchInput::Text(text) => text.into(),
+                LaunchInput::Number(number) => number.to_string().into(),
+            };
+            launch.is_interactive = false;
             (launch.job.input_file, launch.note) = (None, None);
         }
         launch.note.iter().for_each(|note| self.client.log(note));
@@ -243,6 +247,8 @@ impl Session {
         }
         let (events, client) = (self.events.clone(), self.client.clone());
         let report = move |event: RunEvent| drop(events.send(SessionEvent::Run(event.into())));
+        // This event is optional, but without it Helix has no thread to step.
+        client.notify(Event::Thread { reason: ThreadChange::Started, thread_id: THREAD_ID });
         match RunThread::spawn(launch.clone(), control, client.clone(), report) {
             Ok(thread) => {
                 self.debuggee = Some(Debuggee::new(launch.job.clone(), thread, client, breakpoints))
