@@ -27,8 +27,8 @@ const JOBS: [(&str, &str); 8] = [
 
 /// The cost of one job on one mount.
 #[derive(Default)]
-struct JobCost {
-    times: Timings,
+pub struct JobCost {
+    pub times: Timings,
     server_cpu: Duration,
 }
 
@@ -54,14 +54,16 @@ pub fn main() {
             }
         }
     }
-    for ((name, _), [esofsd, bindfs]) in JOBS.iter().zip(costs) {
+    for ((name, _), [esofsd, bindfs]) in JOBS.iter().zip(&costs) {
         let ratio = esofsd.times.median() / bindfs.times.median();
         println!("{name:12} esofsd {esofsd}; bindfs {bindfs}; {ratio:.2} times");
     }
+    let cpu = |server: usize| costs[..3].iter().map(|it| it[server].server_cpu.as_secs_f64()).sum::<f64>();
+    println!("processor time for the first three: {:.2} times", cpu(0) / cpu(1));
 }
 
 impl JobCost {
-    fn measure(&mut self, scratch: &ScratchDir, mount: &BenchMount, script: &str) {
+    pub fn measure(&mut self, scratch: &ScratchDir, mount: &BenchMount, script: &str) {
         rustix::fs::sync();
         std::thread::sleep(PAUSE);
         let before = mount.cpu_time();
@@ -77,6 +79,6 @@ impl std::fmt::Display for JobCost {
     }
 }
 
-fn sh(scratch: &ScratchDir, folder: &Path, script: &str) {
+pub fn sh(scratch: &ScratchDir, folder: &Path, script: &str) {
     run_checked(scratch.command("sh").args(["-c", script]).current_dir(folder));
 }

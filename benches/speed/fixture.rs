@@ -1,5 +1,6 @@
 //! Scratch folders, mounts that clean up after themselves, and timing.
 
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -22,7 +23,7 @@ impl ScratchDir {
         path
     }
 
-    pub fn command(&self, program: &str) -> Command {
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
         command
             .env("XDG_STATE_HOME", self.0.path().join("state"))
@@ -36,10 +37,11 @@ impl ScratchDir {
         let (source, mountpoint) = (self.folder(name), self.folder(&format!("{name}-view")));
         let mut command = match server {
             FuseServer::Esofsd => self.command(ESOFSD),
+            FuseServer::Release(binary) => self.command(binary),
             FuseServer::Bindfs => self.command("bindfs"),
         };
         command
-            .args((server == FuseServer::Esofsd).then_some("mount"))
+            .args((server != FuseServer::Bindfs).then_some("mount"))
             .arg("-f")
             .args([&source, &mountpoint]);
         let process = ChildGuard(command.spawn().unwrap());
@@ -52,8 +54,10 @@ impl ScratchDir {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FuseServer {
+pub enum FuseServer<'a> {
     Esofsd,
+    /// The binary of an earlier esofsd.
+    Release(&'a Path),
     Bindfs,
 }
 
@@ -146,6 +150,12 @@ impl Timings {
         let start = Instant::now();
         work();
         self.0.push(start.elapsed().as_secs_f64() * 1000.0);
+    }
+
+    pub fn once(work: impl FnOnce()) -> f64 {
+        let mut timings = Self::default();
+        timings.measure(work);
+        timings.median()
     }
 
     pub fn percentile(&self, percent: usize) -> f64 {

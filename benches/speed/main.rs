@@ -1,6 +1,7 @@
 //! Produces the figures in docs/performance.md. `cargo bench` runs all sections, and `cargo bench
-//! -- NAME` runs those whose name contains NAME.
+//! -- NAME` runs those whose name starts with NAME.
 
+mod backlogs;
 mod events;
 mod files;
 mod fixture;
@@ -9,12 +10,13 @@ mod history;
 mod interpreters;
 mod latency;
 mod load;
+mod releases;
 mod scale;
 mod words;
 mod workloads;
 
 fn main() {
-    let sections: [(&str, fn()); 16] = [
+    let sections: [(&str, fn()); 21] = [
         ("instructions", interpreters::instructions),
         ("debugger", interpreters::debugger),
         ("appends", interpreters::appends),
@@ -27,14 +29,19 @@ fn main() {
         ("entr", latency::entr),
         ("events", events::main),
         ("scale", scale::main),
+        ("mounting", scale::first_output),
+        ("backlogs", backlogs::main),
         ("files", files::main),
         ("history", history::scaling),
         ("prune", history::prune),
         ("load", load::main),
+        ("soak", backlogs::soak),
+        ("tar", releases::unpacking),
+        ("build", releases::build_time),
     ];
     let wanted =
         std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    for (name, section) in sections.into_iter().filter(|(name, _)| name.contains(&wanted)) {
+    for (name, section) in sections.into_iter().filter(|(name, _)| name.starts_with(&wanted)) {
         println!("\n== {name}");
         section();
     }

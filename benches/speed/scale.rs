@@ -1,7 +1,7 @@
 //! Measures how the daemon scales with the number of programs and with their length.
 
 use std::fs;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::fixture::{BenchMount, EditedProgram, FuseServer, ScratchDir, Timings, run_checked};
 
@@ -17,13 +17,32 @@ pub fn main() {
     println!("one touch and a run: 1,000 lines {short:.0} ms, 10,000 lines {long:.0} ms");
 }
 
+/// Measures the time from `esofsd mount` to one program's output.
+pub fn first_output() {
+    let scratch = ScratchDir::new();
+    let mut trees = [10, 20_000].map(|programs| (programs, Timings::default()));
+    for &(programs, _) in &trees {
+        (0..programs).for_each(|it| EditedProgram::create(&scratch.folder(&format!("{programs}/{it}"))));
+    }
+    for _ in 0..21 {
+        for (programs, times) in &mut trees {
+            let mut mounted = None;
+            times.measure(|| {
+                let mount = mounted.insert(scratch.mount(&programs.to_string(), FuseServer::Esofsd));
+                assert_eq!(fs::read(mount.mountpoint.join("9/out/stdout")).unwrap(), b"0\n");
+            });
+        }
+    }
+    let [small, large] = trees.map(|(_, times)| times.median());
+    println!("10 programs {small:.1} ms, 20,000 programs {large:.1} ms; {:.2} times", large / small);
+}
+
 fn mount_and_run(scratch: &ScratchDir, programs: usize) -> BenchMount {
     for number in 0..programs {
         EditedProgram::create(&scratch.folder(&format!("{programs}/{number}")));
     }
-    let start = Instant::now();
     let mount = scratch.mount(&programs.to_string(), FuseServer::Esofsd);
-    let (time, initial_mb) = (start.elapsed().as_millis(), mount.rss_megabytes());
+    let (scan_seconds, initial_mb) = (busy_seconds(&mount), mount.rss_megabytes());
     for number in 0..programs {
         assert_eq!(
             fs::read(mount.mountpoint.join(format!("{number}/out/stdout"))).unwrap(),
@@ -32,7 +51,7 @@ fn mount_and_run(scratch: &ScratchDir, programs: usize) -> BenchMount {
     }
     let final_mb = mount.rss_megabytes();
     println!(
-        "{programs:5} programs: mounted in {time:4} ms and {initial_mb:.0} MB; \
+        "{programs:5} programs: scanned within {scan_seconds} s, in {initial_mb:.0} MB; \
          {final_mb:.0} MB once all have run"
     );
     mount
@@ -52,16 +71,21 @@ fn measure_edits(mounts: &[BenchMount; SIZES.len()]) {
     }
 }
 
+fn wakeups_in(mount: &BenchMount, seconds: u64) -> u64 {
+    let before = mount.context_switches();
+    std::thread::sleep(Duration::from_secs(seconds));
+    mount.context_switches().abs_diff(before)
+}
+
+/// Waits until the daemon is idle.
+fn busy_seconds(mount: &BenchMount) -> usize {
+    (0..300).take_while(|_| wakeups_in(mount, 1) > 0).count()
+}
+
 fn measure_idle_wakeups(mount: &BenchMount) {
-    let wakeups_in = |seconds| {
-        let before = mount.context_switches();
-        std::thread::sleep(Duration::from_secs(seconds));
-        mount.context_switches() - before
-    };
     // The inotify events for the earlier runs are rate-limited, so wait until they have drained.
-    let busy = (0..300).take_while(|_| wakeups_in(1) > 0).count();
-    println!("raising events for {busy} more seconds");
-    println!("wake-ups in 5 idle seconds: {}", wakeups_in(5));
+    println!("raising events for {} more seconds", busy_seconds(mount));
+    println!("wake-ups in 5 idle seconds: {}", wakeups_in(mount, 5));
 }
 
 /// Returns the median of three attempts, in milliseconds.

@@ -12,6 +12,9 @@ pub struct DaemonLimits {
     pub retained: usize,
     pub concurrency: ConcurrencyLimits,
     pub watches: usize,
+    /// A tree with fewer folders is scanned before the daemon serves it, so that its problems are
+    /// known at the start. That takes a few milliseconds.
+    pub folders_before_serving: usize,
 }
 
 impl Default for DaemonLimits {
@@ -23,6 +26,12 @@ impl Default for DaemonLimits {
         let descriptors = getrlimit(Resource::Nofile).maximum.unwrap_or(u64::MAX);
         let runs = (descriptors / 2).min(4096) as usize;
         let concurrency = ConcurrencyLimits { runs, awake: 256, background: 192 };
-        Self { memory, retained: 128 << 20, concurrency, watches: usize::MAX }
+        Self {
+            memory,
+            retained: 128 << 20,
+            concurrency,
+            watches: usize::MAX,
+            folders_before_serving: 128,
+        }
     }
 }

@@ -35,7 +35,7 @@ use self::thread_pool::ThreadPool;
 use self::watch::inotify::Watcher;
 use self::watch::poller::Poller;
 use crate::catalog::Catalog;
-use crate::disk::{Dir, error_text};
+use crate::disk::{Dir, error_text, file_time_boundary};
 use crate::history::rename_tracker::RenameTracker;
 use crate::history::{History, RunChainId, StateDir};
 use crate::lang::Budget;
@@ -98,8 +98,8 @@ pub enum StartError {
     Io(#[from] io::Error),
 }
 
-/// Starts serving the folder at the absolute path `location`, and returns once the whole tree is
-/// watched. All needed descriptors are open by then, so a mount may cover the folder afterwards.
+/// Starts serving the folder at the absolute path `location`, and returns once no edit can be
+/// missed. All needed descriptors are open by then, so a mount may cover the folder afterwards.
 pub fn start(
     location: PathBuf,
     state: PathBuf,
@@ -151,7 +151,10 @@ pub fn start(
             timer_daemon.send(Event::TimerExpired);
         }
     })?;
-    daemon.send(Event::Start);
+    daemon.send(Event::Start { folders_until_pause: limits.folders_before_serving });
     daemon.planner.wait_for_first_scan();
+    if !daemon.planner.lock().planner.is_initial_scan_complete() {
+        daemon.send(Event::ResumeScan(file_time_boundary()));
+    }
     Ok(daemon)
 }

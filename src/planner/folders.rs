@@ -4,11 +4,11 @@
 //! watch, reads the settings, and finds the changes that were made before the watch existed.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::changes::ChangeTracker;
+use super::initial_scan::InitialScan;
 use super::lifecycle::Lifecycle;
 use super::program::RunPriority;
 use super::queries::queue::{Generation, QueryQueue, ResultValidity};
@@ -25,6 +25,7 @@ const RENAME_TIMEOUT: Duration = Duration::from_secs(1);
 #[derive(Debug, Default)]
 pub struct FolderTracker {
     scans: QueryQueue<PathBuf, ScanOptions>,
+    pub initial: InitialScan,
     /// Folders that were moved away and may reappear under another name, each with its deadline.
     pending_renames: VecDeque<(Instant, PathBuf)>,
     /// Moved folders that a scan found at their new path while an ancestor awaited its own scan.
@@ -48,8 +49,16 @@ impl FolderTracker {
         tree.folder_of(program).is_some_and(|folder| self.is_known(folder))
     }
 
-    pub fn scan_root(&mut self) {
-        self.scans.push(PathBuf::new()).needs_watch = true;
+    pub fn scan_root(&mut self, folders_until_pause: usize) {
+        self.initial = InitialScan::new(folders_until_pause);
+        self.scans.push(PathBuf::new()).merge(self.initial.options());
+    }
+
+    /// Queues the folder's first scan now, if it is still waiting for that.
+    fn queue_initial_scan(&mut self, folder: &Path) {
+        if self.initial.remove(folder) {
+            self.scans.push(folder.into()).merge(self.initial.options());
+        }
     }
 
     /// Queues a scan of `path`, where the folder may have been replaced or removed.
@@ -123,6 +132,7 @@ impl FolderTracker {
         from: &Path,
         to: &Path,
     ) {
+        self.initial.below(from).iter().for_each(|folder| self.queue_initial_scan(folder));
         programs.move_tree(from, to);
         changes.follow_move(&programs.tree, from, to);
         for (path, options) in self.scans.extract_below(from) {
@@ -167,7 +177,7 @@ impl FolderTracker {
 
     pub fn next_query(&mut self, tree: &ProgramTree) -> Option<IssuedQuery> {
         loop {
-            let path = self.scans.pop()?;
+            let path = self.scans.pop().or_else(|| self.initial.peek())?;
             if let Some(query) = self.scan_query(tree, path) {
                 return Some(query);
             }
@@ -175,7 +185,8 @@ impl FolderTracker {
     }
 
     /// Returns `None` if `path` has no pending scan, or is the placeholder of a moved folder.
-    pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
+    pub fn scan_query(&mut self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
+        self.queue_initial_scan(&path);
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
         let mut options = options.clone();
@@ -251,11 +262,14 @@ impl FolderTracker {
         programs.reset_timers(path);
 
         // Scan each known subfolder that this scan did not list: it may be gone, or just ignored.
-        let listed: BTreeSet<_> = scan.subfolders.iter().map(OsString::as_os_str).collect();
+        let listed: BTreeSet<_> = scan.subfolders.into_iter().collect();
         let mut unlisted = programs.tree.subfolders(path);
         unlisted.retain(|known| !listed.contains(split_path(known).1));
         for subfolder in unlisted {
             self.scans.push(subfolder).merge(ScanOptions { needs_watch: true, ..options.clone() });
+        }
+        if !options.follows_event {
+            return self.initial.add(path, listed);
         }
         for subfolder in listed.into_iter().map(|name| path.join(name)) {
             programs.tree.add_folder(&subfolder);

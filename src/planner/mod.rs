@@ -8,6 +8,7 @@ mod changes;
 mod folders;
 mod fs_event;
 mod ids;
+mod initial_scan;
 mod lifecycle;
 mod program;
 mod protocol;
@@ -79,7 +80,8 @@ impl Planner {
     pub fn handle(&mut self, event: Event, now: Instant) -> Vec<Action> {
         self.programs.now = now;
         match event {
-            Event::Start => self.folders.scan_root(),
+            Event::Start { folders_until_pause } => self.folders.scan_root(folders_until_pause),
+            Event::ResumeScan(serving_since) => self.folders.initial.resume(serving_since),
             Event::Fs(FsEvent::Entry(path, kind), from) => self.handle_entry(&path, kind, from),
             Event::Fs(FsEvent::Overflow(since), _) => self.rescan_all(since),
             Event::Fs(FsEvent::FoldersMoved(_), _) => {}
@@ -126,9 +128,13 @@ impl Planner {
         self.programs.scheduler.is_waiting_for_input(run)
     }
 
-    /// Whether no folder scan is pending, so every folder that can be watched is watched.
+    /// Whether no folder scan is queued. The initial scan is then complete, or paused.
     pub fn has_scanned(&self) -> bool {
         self.folders.is_scanned()
+    }
+
+    pub fn is_initial_scan_complete(&self) -> bool {
+        self.has_scanned() && self.folders.initial.is_complete()
     }
 
     pub fn has_active_runs(&self) -> bool {

@@ -1,7 +1,7 @@
 //! The planner's interface: the events that it takes and the actions that it returns.
 
 use std::path::PathBuf;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use super::write_policy::WritePermission;
 use super::{DiskQuery, EventSource, FsEvent, ProgramId, QueryResult, RunId, Trigger, WriteChain};
@@ -11,8 +11,13 @@ use crate::run::{Breakpoints, ControlCommand, HaltReason, WakeCondition};
 
 #[derive(Debug)]
 pub enum Event {
-    /// The daemon has started, and has not scanned any folder yet.
-    Start,
+    /// The daemon has started, and has not scanned any folder yet. The initial scan pauses once it has
+    /// found this many.
+    Start {
+        folders_until_pause: usize,
+    },
+    /// The initial scan is to go on, and to report the files that changed at this time or later.
+    ResumeScan(SystemTime),
     Fs(FsEvent, EventSource),
     QueryDone(QueryQueueId, QueryResult),
     Run(RunId, ProgressReport),

@@ -40,7 +40,7 @@ impl Fixture {
         let (stored_hold, mode) = Default::default();
         let mut fixture =
             Self { planner, now, readiness, class, stored_hold, mode, stale_input, log };
-        fixture.send(Event::Start);
+        fixture.send(Event::Start { folders_until_pause: usize::MAX });
         fixture
     }
 

@@ -17,6 +17,7 @@ mod history;
 mod holds;
 mod identity;
 mod inputs;
+mod large_trees;
 mod lifecycle;
 mod likeness;
 mod line_folders;

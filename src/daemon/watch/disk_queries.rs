@@ -15,6 +15,7 @@ use crate::disk::{
     CompareBy, Dir, DirEntry, Kind, Meta, has_writer, is_hidden, is_temp_name, remove_if_abandoned,
 };
 use crate::history::HoldReason;
+use crate::lang::rtzbf::names::is_line;
 use crate::lang::{TxtClass, TxtKind};
 use crate::planner::write_policy::{Change, ChangeClass, WritePermission};
 use crate::planner::{
@@ -145,14 +146,24 @@ impl Disk for Daemon {
             options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
         let programs =
             if has_new_settings { self.catalog.candidates(folder, &settings) } else { Vec::new() };
-        let is_watched = |DirEntry { name, kind, .. }: &DirEntry| {
-            *kind == Kind::Directory
-                && !settings.ignores(name, *kind)
-                && dir.open_dir(name).is_ok_and(|child| self.can_serve(&folder.join(name), &child))
+        // An rtzbf line that was removed before the initial scan arrived has changed only its folder.
+        let is_initial = !options.follows_event;
+        if is_initial && changed.is_empty() && options.matches(meta.stamp.mtime, meta.stamp.mtime) {
+            let mut names = entries.iter().map(|entry| &entry.name);
+            changed.extend(names.find(|name| name.to_str().is_some_and(is_line)).cloned());
+        }
+        let is_subfolder = |DirEntry { name, kind, .. }: &DirEntry| {
+            *kind == Kind::Directory && !settings.ignores(name, *kind)
         };
-        let subfolders: Vec<_> =
-            entries.into_iter().filter(is_watched).map(|entry| entry.name).collect();
-        self.watch(&subfolders.iter().map(|name| folder.join(name)).collect::<Vec<_>>());
+        let mut subfolders: Vec<_> =
+            entries.into_iter().filter(is_subfolder).map(|entry| entry.name).collect();
+        // The initial scan leaves this to each subfolder's own scan, so that no one waits for it.
+        if !is_initial {
+            subfolders.retain(|name| {
+                dir.open_dir(name).is_ok_and(|child| self.can_serve(&folder.join(name), &child))
+            });
+            self.watch(&subfolders.iter().map(|name| folder.join(name)).collect::<Vec<_>>());
+        }
         let named_programs = settings.declared_programs().map(OsString::from).collect();
         let stdin_links = self.stdin_links(folder, &settings);
         let writes = settings.error.is_none().then(|| settings.writes());

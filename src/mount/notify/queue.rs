@@ -1,12 +1,12 @@
 //! A rate-limited queue of inotify events to raise in the mount, for changes made outside it.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
-use crate::catalog::ProgramPath;
+use crate::catalog::{ProgramName, ProgramPath};
 use crate::disk::split_path;
 
 /// The minimum time between two notifications for the same target.
@@ -83,12 +83,21 @@ impl NotifySchedule {
         self.queue.first().map(|&(due, _)| due.max(self.backoff_until))
     }
 
+    /// Half of a batch is the newest of the due targets, so that a new change does not wait for a
+    /// backlog. The other half is the oldest, so that each target is sent in the end.
+    fn next_to_send(&self, now: Instant, sent: usize) -> Option<(Instant, NotifyTarget)> {
+        self.next_due().filter(|&due| due <= now)?;
+        let first_target = NotifyTarget::Out(ProgramPath::new(Path::new(""), ProgramName::Lines));
+        let mut due = self.queue.range(..(now + Duration::from_nanos(1), first_target));
+        if sent < MAX_BATCH / 2 { due.next() } else { due.next_back() }.cloned()
+    }
+
     fn take_due(&mut self, now: Instant) -> Vec<NotifyTarget> {
         self.last_sent.retain(|_, last| *last + MIN_INTERVAL > now);
         let mut taken = Vec::new();
-        while self.next_due().is_some_and(|due| due <= now)
-            && let Some((_, target)) = self.queue.pop_first()
-        {
+        while let Some(entry) = self.next_to_send(now, taken.len()) {
+            self.queue.remove(&entry);
+            let (_, target) = entry;
             self.due.remove(&target);
             self.last_sent.insert(target.clone(), now);
             taken.push(target);
@@ -151,6 +160,16 @@ mod tests {
     fn a_target_is_notified_ten_times_a_second_and_its_last_change_stays_queued() {
         let (sent, schedule) = simulate_one_second(|_| vec!["file".into()]);
         assert_eq!((sent.len(), schedule.due.len()), (10, 1));
+    }
+
+    #[test]
+    fn a_new_change_is_in_the_next_batch_despite_a_backlog() {
+        let (_, mut schedule) =
+            simulate_one_second(|ms| vec![format!("{ms}a"), format!("{ms}b"), format!("{ms}c")]);
+        let (target, now) =
+            (NotifyTarget::Entry("new".into()), schedule.start + Duration::from_secs(1));
+        schedule.add(target.clone(), NotifyDelay::Now, now);
+        assert!(schedule.take_due(now + BACKOFF).contains(&target) && schedule.due.len() > 1000);
     }
 
     #[test]

@@ -16,7 +16,8 @@ use crate::settings::WriteMode;
 /// The disk access needed to answer a [`DiskQuery`](super::DiskQuery). The daemon implements it and
 /// runs the queries, so the planner itself never calls it.
 pub trait Disk {
-    /// Lists the folder and adds inotify watches on its subfolders, and on it if `needs_watch`.
+    /// Lists the folder. Adds an inotify watch on it if `needs_watch`, and on its subfolders if
+    /// `follows_event`.
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError>;
 
     /// Whether the file at `path` is exactly as one of the runs in `writers` left it. Each run is
@@ -105,7 +106,7 @@ pub enum ScanError {
 pub struct ScanResult {
     pub identity: FolderId,
     pub settings: WatchSettings,
-    /// The subfolders' names, except those that are ignored or served by another daemon.
+    /// The subfolders' names, except those that are known to be ignored or served by another daemon.
     pub subfolders: Vec<OsString>,
     /// The entries that match the [`ScanOptions`], oldest first.
     pub changed: Vec<OsString>,

@@ -222,7 +222,7 @@ impl InvariantChecker {
 
     /// Invariant: in the end nothing is pending, and every reported change has led to a run.
     pub fn check_final_state(&self, planner: &Planner, disk: &SimDisk, runs: &SimRuns) {
-        assert!(planner.has_scanned());
+        assert!(planner.is_initial_scan_complete());
         assert!(planner.changes.is_idle());
         assert!(!planner.has_active_runs());
         assert_eq!(planner.programs.next_deadline(), None);

@@ -80,8 +80,16 @@ impl Simulation {
     }
 
     fn run(&mut self) {
-        self.shared.atomically(|world| world.send(Event::Start));
+        let folders_until_pause = self.with_rng(|rng| rng.pick(&[0, usize::MAX]));
+        self.shared.atomically(|world| world.send(Event::Start { folders_until_pause }));
         self.run_until_idle();
+        self.shared.atomically(|world| {
+            if !world.planner.is_initial_scan_complete() {
+                world.checker.has_scanned_changes = true;
+                let serving_since = disk::time(world.disk.next_tick());
+                world.send(Event::ResumeScan(serving_since));
+            }
+        });
         self.watcher_delay = self.with_rng(|rng| rng.pick(&[1, 3, 20]));
         let mix =
             self.shared.atomically(|world| operation_mix(&mut world.rng, world.is_input_open));

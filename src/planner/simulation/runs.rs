@@ -153,7 +153,7 @@ impl Disk for SimDiskReader<'_> {
         let mut subfolders = Vec::new();
         for (below, folder) in &mut disk.folders {
             if below.parent() == Some(path) {
-                folder.is_watched = true;
+                folder.is_watched |= options.follows_event;
                 subfolders.push((below.file_name().unwrap().to_owned(), folder.arrived));
             }
         }
