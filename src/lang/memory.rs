@@ -8,6 +8,7 @@ use super::Limit;
 
 /// A [`Budget`] reserves from its parent in chunks of this size, to reduce contention between runs.
 const SHARED_CHUNK_BYTES: u64 = 64 << 10;
+const MAX_UNUSED_ITEMS: usize = 256;
 
 /// A memory limit. Each allocation first reserves its size from the budget as a [`Charge`].
 #[derive(Clone, Debug)]
@@ -214,6 +215,16 @@ impl<T: Clone> MeteredVec<T> {
         self.reserve(items.len())?;
         self.items.extend_from_slice(items);
         Ok(())
+    }
+
+    /// Replaces the items without allocating. Returns `None` if there is no room, or if most of a
+    /// large buffer would be left unused.
+    #[inline]
+    pub fn overwrite_within_capacity(&mut self, items: &[T]) -> Option<()> {
+        (self.items.capacity().checked_sub(items.len())? <= MAX_UNUSED_ITEMS).then(|| {
+            self.items.clear();
+            self.items.extend_from_slice(items);
+        })
     }
 
     pub fn grow_to(&mut self, length: usize, value: T) -> Result<(), Limit> {

@@ -2,6 +2,7 @@
 
 use super::number::Operator;
 use super::parse::{Flag, Op, Slot};
+use super::short_replace::ShortReplace;
 use super::value::VariableValue;
 use crate::lang::{Budget, Limit, MeteredVec};
 
@@ -25,6 +26,7 @@ pub enum FastOp {
     Jump(Flag, u32),
     ClearFlag(Flag),
     Print(u8),
+    Replace(ShortReplace),
     SlowPath,
 }
 
@@ -73,6 +75,9 @@ pub fn to_fast_op(ops: &[Op]) -> Option<FastOp> {
         [Jump(flag, target), ..] => FastOp::Jump(flag, target),
         [ClearFlag(flag), ..] => FastOp::ClearFlag(flag),
         [Print(slot), ..] => FastOp::Print(slot.try_into().ok()?),
+        [Replace { source, ref needle, with, result }, ..] => {
+            FastOp::Replace(ShortReplace::new([source, with, result], needle.needle())?)
+        }
         _ => return None,
     })
 }

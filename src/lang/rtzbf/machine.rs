@@ -51,7 +51,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes only flag, jump, print and integer instructions. Returns the unused step budget.
+    /// Executes the instructions that need no `Host` and no new memory. Returns the unused step budget.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
@@ -90,6 +90,7 @@ impl Interpreter {
                 VariableValue::Unset => Flow::SlowPath,
                 value => Flow::next_if_ok(value.with_text(|text| output.put_line(text))),
             },
+            Replace(ref replace) => replace.execute(values).map_or(Flow::SlowPath, |()| Flow::Next),
             SlowPath => Flow::SlowPath,
         })
     }

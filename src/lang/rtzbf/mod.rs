@@ -13,6 +13,7 @@ mod number;
 mod opcodes;
 mod parse;
 mod renumber;
+mod short_replace;
 mod syntax;
 #[cfg(test)]
 mod tests;

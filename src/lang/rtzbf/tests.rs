@@ -45,6 +45,24 @@ fn rep_replaces_every_literal_needle() {
 }
 
 #[test]
+fn rep_gives_the_same_result_at_any_length_and_when_it_overwrites_a_text() {
+    let texts =
+        ["", "7", "aaa", "abab", "1a2", "abcdefgh abcdefg", &"ab".repeat(32), &"ab".repeat(33)];
+    for (text, needle) in
+        texts.iter().flat_map(|text| ["a", "aa", "ab", "abcdefg", "abcdefgh"].map(|it| (text, it)))
+    {
+        for with in ["", "0", "xyz"] {
+            // The first `rep` leaves a text in `t`. The constant that `s` shares must not change.
+            let lines = format!(
+                "inv,s,{text};inv,w,{with};inv,t,{text}.;rep,t,?,w,t;rep,s,{needle},w,t;out,t;out,s;rep,s,{needle},w,s;out,s"
+            );
+            let replaced = text.replace(needle, with);
+            assert_eq!(output(&lines), format!("{replaced}\n{text}\n{replaced}\n"), "{lines}");
+        }
+    }
+}
+
+#[test]
 fn fee_sleeps() {
     assert_eq!(run("fee,20;fee,1.5;fee,-4").slept, Duration::from_micros(21_500));
 }

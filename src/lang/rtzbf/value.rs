@@ -32,6 +32,17 @@ impl VariableValue {
         }
     }
 
+    /// Sets the value without allocating. Returns `None` if that is not possible.
+    #[inline]
+    pub fn overwrite(&mut self, text: &[u8]) -> Option<()> {
+        match (canonical_integer(text), self) {
+            (Some(integer), this) => *this = Self::Integer(integer),
+            (None, Self::Text(old)) => Arc::get_mut(old)?.overwrite_within_capacity(text)?,
+            (None, _) => return None,
+        }
+        Some(())
+    }
+
     pub fn with_text<T>(&self, use_text: impl FnOnce(&[u8]) -> T) -> T {
         match self {
             Self::Unset => use_text(b""),
