@@ -24,7 +24,8 @@ pub fn main() {
 
     (0..RUNS).for_each(|number| drop(read(format!("many/{number}"))));
     let events = inotify::init(inotify::CreateFlags::CLOEXEC).unwrap();
-    inotify::add_watch(&events, view.join("many/0/out/stdout"), inotify::WatchFlags::MODIFY).unwrap();
+    inotify::add_watch(&events, view.join("many/0/out/stdout"), inotify::WatchFlags::MODIFY)
+        .unwrap();
     let event = Timings::once(|| {
         fs::rename(view.join("many/0/1•inv•x•0"), view.join("many/0/1•inv•x•1")).unwrap();
         rustix::io::read(&events, &mut [0; 256]).unwrap();
@@ -36,7 +37,9 @@ pub fn main() {
         (first..first + RENAMES).for_each(|it| fs::rename(moved(it), moved(it + 1)).unwrap());
         let reading = Timings::once(|| drop(read("many/1".into())));
         let writing = Timings::once(|| run_writer(&view.join("writer"), first));
-        println!("after {RENAMES} renames {side} the mount: a read takes {reading:.0} ms, and a run that writes {writing:.0} ms");
+        println!(
+            "after {RENAMES} renames {side} the mount: a read takes {reading:.0} ms, and a run that writes {writing:.0} ms"
+        );
     }
 }
 
@@ -57,13 +60,18 @@ pub fn soak() {
         while start.elapsed() < PERIOD * period {
             round += 1;
             edited.edit_and_check();
-            let [first, second] = ["new", "moved"].map(|name| mount.mountpoint.join(format!("{name}{round}")));
+            let [first, second] =
+                ["new", "moved"].map(|name| mount.mountpoint.join(format!("{name}{round}")));
             fs::create_dir_all(first.join("inner")).unwrap();
             run_writer(&first.join("inner"), round);
             fs::rename(&first, &second).unwrap();
             run_writer(&second.join("inner"), round + 1);
             fs::remove_dir_all(scratch.folder(&format!("p/moved{round}"))).unwrap();
         }
-        println!("{:4} s, {round:6} rounds: {:.1} MB", start.elapsed().as_secs(), mount.rss_megabytes());
+        println!(
+            "{:4} s, {round:6} rounds: {:.1} MB",
+            start.elapsed().as_secs(),
+            mount.rss_megabytes()
+        );
     }
 }

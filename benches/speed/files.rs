@@ -58,7 +58,9 @@ pub fn main() {
         let ratio = esofsd.times.median() / bindfs.times.median();
         println!("{name:12} esofsd {esofsd}; bindfs {bindfs}; {ratio:.2} times");
     }
-    let cpu = |server: usize| costs[..3].iter().map(|it| it[server].server_cpu.as_secs_f64()).sum::<f64>();
+    let cpu = |server: usize| {
+        costs[..3].iter().map(|it| it[server].server_cpu.as_secs_f64()).sum::<f64>()
+    };
     println!("processor time for the first three: {:.2} times", cpu(0) / cpu(1));
 }
 

@@ -22,19 +22,24 @@ pub fn first_output() {
     let scratch = ScratchDir::new();
     let mut trees = [10, 20_000].map(|programs| (programs, Timings::default()));
     for &(programs, _) in &trees {
-        (0..programs).for_each(|it| EditedProgram::create(&scratch.folder(&format!("{programs}/{it}"))));
+        (0..programs)
+            .for_each(|it| EditedProgram::create(&scratch.folder(&format!("{programs}/{it}"))));
     }
     for _ in 0..21 {
         for (programs, times) in &mut trees {
             let mut mounted = None;
             times.measure(|| {
-                let mount = mounted.insert(scratch.mount(&programs.to_string(), FuseServer::Esofsd));
+                let mount =
+                    mounted.insert(scratch.mount(&programs.to_string(), FuseServer::Esofsd));
                 assert_eq!(fs::read(mount.mountpoint.join("9/out/stdout")).unwrap(), b"0\n");
             });
         }
     }
     let [small, large] = trees.map(|(_, times)| times.median());
-    println!("10 programs {small:.1} ms, 20,000 programs {large:.1} ms; {:.2} times", large / small);
+    println!(
+        "10 programs {small:.1} ms, 20,000 programs {large:.1} ms; {:.2} times",
+        large / small
+    );
 }
 
 fn mount_and_run(scratch: &ScratchDir, programs: usize) -> BenchMount {

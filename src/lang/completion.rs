@@ -26,6 +26,8 @@ pub enum Candidate {
         prefix: &'static str,
         suffix: &'static str,
     },
+    /// What has been typed, followed by this separator.
+    NextField(&'static str),
     /// The labels of another OpenTxT file.
     LabelsIn(TxtFileName),
     /// The `.txt` files in the program's folder, without that extension.

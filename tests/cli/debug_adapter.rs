@@ -78,6 +78,18 @@ fn the_steps_and_the_stack_follow_an_open_through_a_symlinked_folder() {
 }
 
 #[test]
+fn a_condition_compares_two_variables_and_an_edit_is_pointed_out() {
+    let sandbox = Sandbox::with(&[("p.txt", "set b 3\ntop:\nadd a 1\njl a 9 top")]);
+    let mut client = DapClient::launch(&sandbox, json!({"program": "p.txt"}));
+    client.set_breakpoints("p.txt", json!([{"line": 4, "condition": "a > b"}]));
+    client.go("configurationDone");
+    assert_eq!(client.evaluate("a"), "4");
+    let listing = json!({"source": {"sourceReference": 1}, "breakpoints": [{"line": 3}], "sourceModified": true});
+    assert_eq!(client.request("setBreakpoints", listing)["breakpoints"][0]["verified"], false);
+    assert!(client.output.contains("restart it to use the edit"), "{}", client.output);
+}
+
+#[test]
 fn columns_count_utf16_units_from_the_editors_origin() {
     let sandbox = Sandbox::with(&[("p.yate", "wo😀😀😀- xa s- xb s-")]);
     let mut client = DapClient::new(&sandbox);
@@ -108,6 +120,9 @@ fn a_folder_is_shown_as_a_listing_with_its_variables_and_flags() {
         );
     }
     assert_eq!(json!(shown), json!([["x", "a b"], ["A", "false"], ["B", "true"]]));
+    let on_file = client.set_breakpoints("p/20•coe•x•x•B", json!([{"line": 1}]));
+    assert_eq!(on_file, json!([{"verified": true}]));
+    assert!(client.go("reverseContinue").starts_with("breakpoint p.rtzbf:2:"));
 }
 
 #[test]
@@ -188,7 +203,7 @@ fn a_bad_message_gets_an_error_and_the_session_goes_on() {
     for (body, words) in [
         ("{oops", "not JSON"),
         ("[]", "no `command`"),
-        (r#"{"seq":7,"command":"goto"}"#, "`goto`"),
+        (r#"{"seq":7,"command":"goto"}"#, "`goto` is not supported"),
         (r#"{"seq":8,"command":"launch"}"#, "`program`"),
         (r#"{"command":"launch","arguments":{"program":"gone.naz"}}"#, "check the path"),
         (r#"{"command":"stackTrace"}"#, "not paused"),

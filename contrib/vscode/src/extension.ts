@@ -22,13 +22,7 @@ export function activate(context: vscode.ExtensionContext): void {
     vscode.debug.registerDebugAdapterDescriptorFactory("esofsd", {
       createDebugAdapterDescriptor: () => new vscode.DebugAdapterExecutable(command(), ["dap"]),
     }),
-    // By default, a hover while debugging would take a whole rtzbf line for one expression.
-    vscode.languages.registerEvaluatableExpressionProvider(LANGUAGES, {
-      provideEvaluatableExpression: (document, position) => {
-        const word = document.getWordRangeAtPosition(position);
-        return word && new vscode.EvaluatableExpression(word);
-      },
-    }),
+    vscode.languages.registerEvaluatableExpressionProvider(LANGUAGES, { provideEvaluatableExpression }),
     vscode.workspace.onDidChangeConfiguration((change) => {
       if (change.affectsConfiguration(PATH_SETTING)) restart();
     }),
@@ -88,4 +82,21 @@ async function resolveDebugConfiguration(
   const file = document.fileName;
   const program = /^\d+•/.test(basename(file)) ? dirname(file) : file;
   return { ...configuration, type: "esofsd", request: "launch", name: basename(program), program };
+}
+
+/** How a language's code spells a variable, and the debugger's name for that. */
+const VARIABLES: Partial<Record<string, { spelling: RegExp; name: (code: string) => string }>> = {
+  naz: { spelling: /\d[vn]/, name: (code) => `v${code[0]}` },
+  yate: { spelling: /v[lp]?[a-z]/i, name: (code) => code.slice(1) },
+  ftw: { spelling: /\b[01]{8}\b/, name: (code) => `v${parseInt(code, 2).toString()}` },
+};
+
+/** Finds the variable for a hover while debugging. By default, a whole rtzbf line would count as one. */
+function provideEvaluatableExpression(
+  document: vscode.TextDocument,
+  position: vscode.Position,
+): vscode.EvaluatableExpression | undefined {
+  const variable = VARIABLES[document.languageId];
+  const range = document.getWordRangeAtPosition(position, variable?.spelling);
+  return range && new vscode.EvaluatableExpression(range, variable?.name(document.getText(range)));
 }

@@ -70,7 +70,7 @@ impl CtlLine {
         Some(motion).filter(|&motion| motion != Motion::Pause)
     }
 
-    /// Whether the line is one that is carried out only when the run has come to rest.
+    /// Whether the line is one that is carried out only when the run is paused, waiting or over.
     pub(super) fn may_wait(&self) -> bool {
         self.motion().is_some() || matches!(self, Self::Debug(DebugCommand::Inspect(_)))
     }
@@ -105,8 +105,8 @@ impl FromStr for CtlLine {
 }
 
 impl Daemon {
-    /// Applies the lines of one write to `out/ctl`. Returns the run that the last one will bring
-    /// to rest, if any.
+    /// Applies the lines of one write to `out/ctl`. Returns the run that the last one will pause
+    /// or stop, if any.
     pub fn apply_ctl(&self, program: &ProgramPath, lines: Vec<CtlLine>) -> Option<Arc<Run>> {
         let added = lines.iter().filter_map(|line| match line {
             CtlLine::Debug(DebugCommand::Control(ControlCommand::Edit(BreakpointEdit::Add(
@@ -140,7 +140,7 @@ impl Daemon {
         pending
     }
 
-    /// Returns the run that must come to rest before `line` is carried out, if any. `has_moved` says
+    /// Returns the run that must pause, wait or end before `line` is carried out, if any. `has_moved` says
     /// whether a motion came before it in the same write.
     fn run_to_wait_for(
         &self,

@@ -35,7 +35,13 @@ impl RequestedBreakpoints {
     ) -> Vec<BreakpointStatus> {
         let resolver = BreakpointResolver::new(job, None);
         let translated = self.in_file(path, job, sources, &resolver);
-        translated.into_iter().map(|it| status(it, &resolver, sources)).collect()
+        let mut statuses =
+            Vec::from_iter(translated.into_iter().map(|it| status(it, &resolver, sources)));
+        // The file of an rtzbf line is empty, so its breakpoint must not move to a line of the listing.
+        if path.is_some() && sources.is_folder() {
+            statuses.iter_mut().for_each(|status| status.line = None);
+        }
+        statuses
     }
 
     pub fn data_statuses(&self, job: &Job, sources: &Sources) -> Vec<BreakpointStatus> {
@@ -51,6 +57,12 @@ impl RequestedBreakpoints {
         resolver: &BreakpointResolver,
     ) -> Vec<Translated> {
         let requested = &self.in_files[path];
+        if path.is_none() && !sources.is_folder() {
+            return requested
+                .iter()
+                .map(|_| Err("the program has no such listing".into()))
+                .collect();
+        }
         let file = path.as_ref().map(|path| {
             job.relative_path(path).unwrap_or_else(|| path.clone()).to_string_lossy().into_owned()
         });
@@ -58,7 +70,7 @@ impl RequestedBreakpoints {
         let source =
             resolver.source(file.as_deref()).unwrap_or_else(|| Source::file("", String::new()));
         let translate = |(place, requested): (_, &SourceBreakpoint)| {
-            let condition = written(&requested.condition).map(|text| {
+            let condition = non_blank(&requested.condition).map(|text| {
                 text.parse().map_err(|()| CommandError::BadCondition(text.into()).to_string())
             });
             Ok(Breakpoint::At(place, condition.transpose()?))
@@ -67,12 +79,12 @@ impl RequestedBreakpoints {
     }
 }
 
-fn written(condition: &Option<String>) -> Option<&str> {
+fn non_blank(condition: &Option<String>) -> Option<&str> {
     condition.as_deref().filter(|text| !text.trim().is_empty())
 }
 
 fn watch(requested: &DataBreakpoint) -> Translated {
-    match written(&requested.condition) {
+    match non_blank(&requested.condition) {
         Some(_) => {
             Err("a data breakpoint takes no condition; put it on a line's breakpoint".into())
         }
@@ -96,12 +108,6 @@ fn status(
                 column: column.filter(|_| has_column),
             }
         }
-        Err(reason) => BreakpointStatus::rejected(reason),
-    }
-}
-
-impl BreakpointStatus {
-    pub fn rejected(reason: String) -> Self {
-        Self { message: Some(reason), ..Self::default() }
+        Err(reason) => BreakpointStatus { message: Some(reason), ..BreakpointStatus::default() },
     }
 }

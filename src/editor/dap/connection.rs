@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::protocol::{Command, Event, Outgoing, OutputCategory, ResponseBody};
 use crate::editor::framing::{MessageError, encode, read_message};
 use crate::run::{ControlCommand, RunControl};
+use crate::source::quoted;
 
 /// What a response repeats from its request. It is the default for an unreadable request.
 #[derive(Default)]
@@ -56,8 +57,13 @@ fn parse_request(message: Value) -> (RequestHeader, Result<Command, String>) {
         return (RequestHeader { seq, command: String::new() }, Err(error.into()));
     };
     let arguments = if message["arguments"].is_null() { &json!({}) } else { &message["arguments"] };
-    let command = serde_json::from_value(json!({name: arguments}))
-        .map_err(|error| format!("the request cannot be used: {error}"));
+    let command =
+        serde_json::from_value(json!({name: arguments})).map_err(|error| match error.to_string() {
+            reason if reason.starts_with("unknown variant") => {
+                format!("{} is not supported", quoted(name))
+            }
+            reason => format!("the request cannot be used: {reason}"),
+        });
     (RequestHeader { seq, command: name.into() }, command)
 }
 

@@ -46,7 +46,7 @@ pub struct Debuggee {
     breakpoints: Option<Breakpoints>,
     run_state: RunState,
     editor_state: EditorState,
-    /// The state of the run when it last came to rest.
+    /// The state of the run when it last paused, waited for input or ended.
     latest: MachineSnapshot,
 }
 
@@ -57,7 +57,7 @@ impl Debuggee {
         client: Client,
         breakpoints: Option<Breakpoints>,
     ) -> Self {
-        let (debugger, latest) = Default::default();
+        let (debugger, latest) = (Debugger::default(), MachineSnapshot::default());
         let (run_state, editor_state) =
             (RunState::Running, EditorState::Running(StopReason::Entry));
         Self { job, thread, client, debugger, breakpoints, run_state, editor_state, latest }
@@ -87,7 +87,7 @@ impl Debuggee {
         let EditorState::Running(reason) = self.editor_state else { return };
         match event {
             RunEvent::Paused(snapshot) => {
-                // A `pause` that overtakes a `continue` finds the run still at its last breakpoint.
+                // A `pause` right after a `continue` may find the run still at its last breakpoint.
                 let is_repeat = reason == StopReason::Pause && snapshot.steps == self.latest.steps;
                 (self.run_state, self.latest) = (RunState::Paused, snapshot);
                 self.report_stop(self.latest.cause.clone().filter(|_| !is_repeat), reason);

@@ -62,7 +62,10 @@ pub fn evaluate(
     debuggee.value(name, interrupt).map(|value| yaml_value(&value)).map_err(|error| match error {
         // The debugger's own message would recommend a command of the prompt.
         DebugError::NoVariable { similar: None, .. } => {
-            format!("the program has no variable {}; give one variable's name", quoted(name))
+            format!(
+                "the program has no variable {}; to give it input, let it run first",
+                quoted(name)
+            )
         }
         error => error.to_string(),
     })

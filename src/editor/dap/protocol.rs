@@ -21,6 +21,8 @@ pub enum Command {
         source: SourceRef,
         #[serde(default)]
         breakpoints: Vec<SourceBreakpoint>,
+        #[serde(default)]
+        source_modified: bool,
     },
     SetExceptionBreakpoints {},
     DataBreakpointInfo {

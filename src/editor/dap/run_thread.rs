@@ -1,4 +1,4 @@
-//! Runs the program on a thread of its own, and reports each time that it comes to rest.
+//! Runs the program on a thread of its own, and reports when it pauses, needs input or ends.
 
 use std::io;
 use std::path::Path;

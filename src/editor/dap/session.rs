@@ -65,28 +65,25 @@ pub fn serve(
         let result = read_requests(input, |it| drop(to_session.send(SessionEvent::Request(it))));
         let _ = to_session.send(SessionEvent::InputEnded(result));
     })?;
-    let (breakpoints, program, is_configured, debuggee) = Default::default();
-    let (client, numbering) = (Client::new(output), Numbering { first_line: 1, first_column: 1 });
     let mut session = Session {
-        client,
+        client: Client::new(output),
         launcher,
         events,
-        numbering,
-        breakpoints,
-        program,
-        is_configured,
-        debuggee,
+        numbering: Numbering { first_line: 1, first_column: 1 },
+        breakpoints: RequestedBreakpoints::default(),
+        program: None,
+        is_configured: false,
+        debuggee: None,
     };
     loop {
         match queue.recv().unwrap_or(SessionEvent::InputEnded(Ok(()))) {
-            SessionEvent::Request(Request {
-                header, command: Ok(Command::Disconnect {}), ..
-            }) => {
-                session.end_run();
-                session.client.respond(header, Ok(ResponseBody::Empty {}));
-                return Ok(());
+            SessionEvent::Request(request) => {
+                let is_last = matches!(request.command, Ok(Command::Disconnect {}));
+                session.handle(request);
+                if is_last {
+                    return Ok(());
+                }
             }
-            SessionEvent::Request(request) => session.handle(request),
             SessionEvent::Run(event) => {
                 if let Some(debuggee) = &mut session.debuggee {
                     debuggee.on_run_event(*event);
@@ -120,7 +117,7 @@ impl Session {
 
     fn answer(&mut self, command: Command, interrupt: &Arc<RunControl>) -> Answer {
         let then = |follow_up| Ok((ResponseBody::Empty {}, Some(follow_up)));
-        let go = |movement| self.stopped().and_then(|_| then(FollowUp::Go(movement)));
+        let go = |movement| self.stopped_debuggee().and_then(|_| then(FollowUp::Go(movement)));
         let body = match command {
             Command::Initialize { path_format: Some(PathFormat::Other), .. } => {
                 return Err("only the `pathFormat` \"path\" is supported".into());
@@ -145,8 +142,15 @@ impl Session {
             Command::StepBack {} => return go(Movement::StepBack),
             Command::ReverseContinue {} => return go(Movement::Reverse),
             Command::Pause {} => return then(FollowUp::Pause),
-            Command::Terminate {} | Command::Disconnect {} => return then(FollowUp::Terminate),
-            Command::SetBreakpoints { source, breakpoints } => {
+            Command::Terminate {} => return then(FollowUp::Terminate),
+            Command::Disconnect {} => {
+                self.end_run();
+                ResponseBody::Empty {}
+            }
+            Command::SetBreakpoints { source, breakpoints, source_modified } => {
+                if source_modified && self.debuggee.is_some() {
+                    self.client.log("the run still has the old text; restart it to use the edit");
+                }
                 self.set_breakpoints(source, breakpoints)
             }
             Command::SetDataBreakpoints { breakpoints } => {
@@ -173,14 +177,14 @@ impl Session {
             }
             Command::Threads {} => inspection::THREADS,
             Command::StackTrace { start_frame, levels } => inspection::stack_trace(
-                &self.stopped()?.snapshot(),
+                &self.stopped_debuggee()?.snapshot(),
                 &self.program()?.sources,
                 start_frame,
                 levels,
             ),
-            Command::Scopes {} => inspection::scopes(&self.stopped()?.snapshot()),
+            Command::Scopes {} => inspection::scopes(&self.stopped_debuggee()?.snapshot()),
             Command::Variables { variables_reference } => {
-                inspection::variables(self.stopped()?.snapshot(), variables_reference)
+                inspection::variables(self.stopped_debuggee()?.snapshot(), variables_reference)
             }
             Command::Evaluate { expression, context } => {
                 let is_typed = context == Some(EvaluateContext::Repl);
@@ -188,7 +192,11 @@ impl Session {
                     is_typed && self.debuggee.as_mut().is_some_and(|it| it.type_input(&expression));
                 let result = match is_input {
                     true => String::new(),
-                    false => inspection::evaluate(self.stopped()?, expression.trim(), interrupt)?,
+                    false => inspection::evaluate(
+                        self.stopped_debuggee()?,
+                        expression.trim(),
+                        interrupt,
+                    )?,
                 };
                 ResponseBody::Evaluate { result, variables_reference: 0 }
             }
@@ -207,7 +215,7 @@ impl Session {
         self.program.as_ref().ok_or_else(|| "no program has been launched".into())
     }
 
-    fn stopped(&self) -> Result<&Debuggee, String> {
+    fn stopped_debuggee(&self) -> Result<&Debuggee, String> {
         self.debuggee
             .as_ref()
             .filter(|it| it.is_stopped())
@@ -275,14 +283,14 @@ impl Session {
         let (path, count) = (path.map(|path| absolute(path.as_ref())), requested.len());
         self.breakpoints.in_files.insert(path.clone(), requested);
         self.update_breakpoints();
-        let statuses = |job, sources| self.breakpoints.file_statuses(&path, job, sources);
         // Before the launch, check them as if their own file were the program.
-        let breakpoints = match (&self.program, path.as_deref()) {
-            (Some(program), _) => statuses(&program.launch.job, &program.sources),
-            (None, Some(path)) if let Ok(Launch { job, .. }) = (self.launcher)(path) => self
-                .breakpoints
-                .file_statuses(&Some(path.into()), &job, &Sources::new(&job, self.numbering)),
-            (None, _) => (0..count).map(|_| BreakpointStatus::default()).collect(),
+        let own_job = || Some((self.launcher)(path.as_ref()?).ok()?.job);
+        let job = self.program.as_ref().map(|it| it.launch.job.clone()).or_else(own_job);
+        let breakpoints = match job {
+            Some(job) => {
+                self.breakpoints.file_statuses(&path, &job, &Sources::new(&job, self.numbering))
+            }
+            None => (0..count).map(|_| BreakpointStatus::default()).collect(),
         };
         ResponseBody::Breakpoints { breakpoints }
     }

@@ -32,6 +32,10 @@ impl Sources {
         Self { numbering, folder: entry.filter(|source| source.is_folder()) }
     }
 
+    pub fn is_folder(&self) -> bool {
+        self.folder.is_some()
+    }
+
     pub fn listing(&self) -> Option<String> {
         Some(self.folder.as_ref()?.lines().map(|name| format!("{}\n", printable(name))).collect())
     }
@@ -76,6 +80,12 @@ impl Sources {
         source: &Arc<Source>,
         breakpoints: &[SourceBreakpoint],
     ) -> Vec<Place> {
+        if let Some(source) = &self.folder
+            && let Some(name) = source.lines().find(|&name| Some(name) == file.as_deref())
+        {
+            let line = SourceSpan { source, span: source.span_of(name) }.line();
+            return vec![Place { file: None, line, column: None }; breakpoints.len()];
+        }
         let Numbering { first_line, first_column } = self.numbering;
         let positions = LineIndex::new(source.clone(), &[]);
         let place = |breakpoint: &SourceBreakpoint| {

@@ -44,7 +44,7 @@ pub struct Analysis {
     pub uri: Uri,
     pub path: PathBuf,
     /// The folder that the program's file names are relative to.
-    folder: PathBuf,
+    pub folder: PathBuf,
     pub job: Job,
     pub positions: LineIndex,
     pub diagnostics: Vec<Diagnostic>,
@@ -174,11 +174,6 @@ impl Analysis {
         (outline.into_symbols(), diagnostics)
     }
 
-    /// Returns the absolute path of `file`, which is relative to the program's folder.
-    pub fn path_of(&self, file: &Path) -> PathBuf {
-        self.folder.join(file)
-    }
-
     pub fn find_txt(&self, name: &TxtFileName) -> Option<PathBuf> {
         name.case_variants().find_map(|name| self.job.find_file(&name))
     }
@@ -198,7 +193,7 @@ impl Analysis {
     /// Loads a file that this program could open, in the same language. The editor's text counts,
     /// if it has the file open. The result has no diagnostics.
     pub fn other_file(&self, file: &Path, workspace: &Workspace) -> Option<Self> {
-        let path = self.path_of(file);
+        let path = self.folder.join(file);
         let open = workspace.latest_at(&path).map(|revision| revision.bytes.clone());
         let origin = match open.clone() {
             Some(bytes) => ProgramOrigin::Preloaded { name: file.into(), bytes },

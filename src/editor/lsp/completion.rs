@@ -17,8 +17,8 @@ use crate::source::{Source, Span, is_unprintable, printable, truncate_end};
 const MAX_ITEMS: usize = 2000;
 const MAX_DETAIL_LEN: usize = 60;
 
-/// An item, before it has a place in the document.
-struct Suggestion {
+/// A `CompletionItem` without its range and rank.
+struct UnplacedItem {
     label: String,
     text: String,
     format: InsertTextFormat,
@@ -26,7 +26,7 @@ struct Suggestion {
     detail: String,
 }
 
-impl Suggestion {
+impl UnplacedItem {
     fn plain(text: String, kind: CompletionItemKind, detail: String) -> Self {
         Self { label: text.clone(), text, format: InsertTextFormat::PLAIN_TEXT, kind, detail }
     }
@@ -50,18 +50,18 @@ pub fn complete(
     let all = candidates.into_iter().flat_map(|it| expand(it, analysis, typed, offset, workspace));
     let usable =
         all.filter(|it| !it.label.contains(is_unprintable) && labels.insert(it.label.clone()));
-    let mut suggestions = Vec::from_iter(usable);
-    if suggestions.len() > MAX_ITEMS {
-        suggestions.retain(|it| it.label.starts_with(typed));
-        suggestions.truncate(MAX_ITEMS);
+    let mut unplaced = Vec::from_iter(usable);
+    if unplaced.len() > MAX_ITEMS {
+        unplaced.retain(|it| it.label.starts_with(typed));
+        unplaced.truncate(MAX_ITEMS);
     }
-    let items = suggestions.into_iter().enumerate().map(|(index, suggestion)| CompletionItem {
-        label: suggestion.label,
-        kind: Some(suggestion.kind),
-        detail: Some(suggestion.detail),
+    let items = unplaced.into_iter().enumerate().map(|(index, item)| CompletionItem {
+        label: item.label,
+        kind: Some(item.kind),
+        detail: Some(item.detail),
         sort_text: Some(format!("{index:04}")),
-        insert_text_format: Some(suggestion.format),
-        text_edit: Some(TextEdit::new(range, suggestion.text).into()),
+        insert_text_format: Some(item.format),
+        text_edit: Some(TextEdit::new(range, item.text).into()),
         ..CompletionItem::default()
     });
     // One more character can start another operand, so the editor must ask again after each.
@@ -74,9 +74,9 @@ fn expand(
     typed: &str,
     offset: usize,
     workspace: &Workspace,
-) -> Vec<Suggestion> {
+) -> Vec<UnplacedItem> {
     let files = || analysis.files_in(&typed[..typed.rfind('/').map_or(0, |slash| slash + 1)]);
-    let file = |text| Suggestion::plain(text, CompletionItemKind::FILE, "file".into());
+    let file = |text| UnplacedItem::plain(text, CompletionItemKind::FILE, "file".into());
     // Do not add a separator that is there already.
     let after = &analysis.positions.source.text()[offset..];
     let unless_present =
@@ -91,6 +91,15 @@ fn expand(
             let symbols = analysis.symbols().iter().filter(|symbol| symbol.kind == kind);
             let symbols = symbols.filter(|symbol| symbol.occurrences.iter().any(is_elsewhere));
             symbols.map(|it| name(it, analysis, prefix, &unless_present(suffix))).collect()
+        }
+        Candidate::NextField(separator) if after.starts_with(separator) => Vec::new(),
+        Candidate::NextField(separator) => {
+            let text = [typed, separator].concat();
+            vec![UnplacedItem::plain(
+                text,
+                CompletionItemKind::TEXT,
+                "starts the next field".into(),
+            )]
         }
         Candidate::LabelsIn(file) => {
             let opened =
@@ -113,16 +122,20 @@ fn expand(
     }
 }
 
-fn name(symbol: &Symbol, file: &Analysis, prefix: &str, suffix: &str) -> Suggestion {
+fn name(symbol: &Symbol, file: &Analysis, prefix: &str, suffix: &str) -> UnplacedItem {
     let span = symbol.main_span();
     let line = truncate_end(file.positions.source.line_at(span).trim(), MAX_DETAIL_LEN);
     let detail = format!("{}, in `{}`", symbol.kind.noun(), printable(&line));
-    Suggestion::plain([prefix, file.text(span), suffix].concat(), lsp_kinds(symbol.kind).1, detail)
+    UnplacedItem::plain(
+        [prefix, file.text(span), suffix].concat(),
+        lsp_kinds(symbol.kind).1,
+        detail,
+    )
 }
 
 /// Without snippets, the editor gets the text up to the first operand, and nothing for an
 /// instruction that starts with one.
-fn code(parts: &[CodePart], meaning: String, has_snippets: bool) -> Option<Suggestion> {
+fn code(parts: &[CodePart], meaning: String, has_snippets: bool) -> Option<UnplacedItem> {
     let (mut label, mut snippet) = (String::new(), String::new());
     for (index, part) in parts.iter().enumerate() {
         match part {
@@ -142,5 +155,5 @@ fn code(parts: &[CodePart], meaning: String, has_snippets: bool) -> Option<Sugge
         _ => return None,
     };
     label.truncate(label.find('\n').unwrap_or(label.len()));
-    Some(Suggestion { label, text, format, kind: CompletionItemKind::KEYWORD, detail: meaning })
+    Some(UnplacedItem { label, text, format, kind: CompletionItemKind::KEYWORD, detail: meaning })
 }

@@ -21,7 +21,7 @@ pub fn find(analysis: &mut Analysis, cursor: Position, workspace: &Workspace) ->
         LinkTarget::Program(file, label) => (analysis.find_txt(file)?, *label),
     };
     let start =
-        || Some(Location::new(workspace.uri_at(&analysis.path_of(&file))?, Range::default()));
+        || Some(Location::new(workspace.uri_at(&analysis.folder.join(&file))?, Range::default()));
     let find_label = |label| {
         let (opened, name) = (analysis.other_file(&file, workspace)?, analysis.text(label));
         let source = &opened.positions.source;

@@ -25,8 +25,8 @@ pub enum RenameError {
     HasErrors,
     #[error("there is already a {} {}; choose another name", .0.noun(), quoted(.1))]
     Taken(SymbolKind, String),
-    #[error("{} would not be read as this {}; choose another name", quoted(.1), .0.noun())]
-    Misread(SymbolKind, String),
+    #[error("{} would not be read as this {}; choose another name, of the same form as {}", quoted(.name), .kind.noun(), quoted(.old))]
+    Misread { kind: SymbolKind, name: String, old: String },
     #[error("choose another name, as this one causes a problem: {}", printable(.0))]
     NewProblem(String),
 }
@@ -101,7 +101,11 @@ fn check_name(file: &Analysis, symbol: &Symbol, name: &str) -> Result<(), Rename
     {
         return Err(match old_symbols.iter().find(|other| has_name(other, original)) {
             Some(other) if other.kind == symbol.kind => RenameError::Taken(other.kind, name.into()),
-            _ => RenameError::Misread(symbol.kind, name.into()),
+            _ => RenameError::Misread {
+                kind: symbol.kind,
+                name: name.into(),
+                old: file.text(symbol.main_span()).into(),
+            },
         });
     }
     let is_new = |new: &&Diagnostic| old_problems.iter().all(|old| old.message != new.message);

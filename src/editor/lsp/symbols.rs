@@ -1,5 +1,6 @@
 //! Lists a document's symbols, and finds every occurrence of the one under the cursor.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use lsp_types::{CompletionItemKind, Location, Position, SymbolInformation};
@@ -90,7 +91,7 @@ pub fn references(
 
 impl SymbolAtCursor<'_> {
     /// Returns all occurrences. Those of an OpenTxT label include each `open` of it by a file in
-    /// the folder of `document`, the one that has the cursor.
+    /// the label's folder, or in that of `document`, which has the cursor.
     pub fn locations(&self, document: &Analysis, workspace: &Workspace) -> Vec<Location> {
         let Self { file, symbol, .. } = *self;
         let mut locations = Vec::from_iter(symbol.occurrences.iter().map(|&it| file.location(it)));
@@ -100,15 +101,19 @@ impl SymbolAtCursor<'_> {
         let mut search = |opener: &Analysis| {
             let is_match = |(name, span): &(TxtFileName, Span)| {
                 opener.text(*span) == file.text(symbol.main_span())
-                    && opener.find_txt(name).is_some_and(|it| opener.path_of(&it) == file.path)
+                    && opener.find_txt(name).is_some_and(|it| opener.folder.join(&it) == file.path)
             };
             let spans = labels_opened_by(opener).filter(is_match);
             locations.extend(spans.map(|(_, span)| opener.location(span)));
         };
         search(document);
-        for name in document.files_in("") {
+        let own_folder = file.path.parent().and_then(|it| it.strip_prefix(&document.folder).ok());
+        let own_folder = own_folder.map(|it| it.join("").to_string_lossy().into_owned());
+        let folders = BTreeSet::from([String::new(), own_folder.unwrap_or_default()]);
+        for name in folders.iter().flat_map(|folder| document.files_in(folder)) {
             let name = Path::new(&name);
-            if opentxt::LANGUAGE.stem_of(name).is_some() && document.path_of(name) != document.path
+            if opentxt::LANGUAGE.stem_of(name).is_some()
+                && document.folder.join(name) != document.path
             {
                 document.other_file(name, workspace).inspect(&mut search);
             }

@@ -33,7 +33,7 @@ pub fn complete(before: &str, dialect: Option<Dialect>) -> Completion {
         Some(_) => symbols(SymbolKind::Variable),
     };
     if has_next && !typed.is_empty() {
-        candidates.push(Candidate::text(format!("{typed}{separator}"), "starts the next field"));
+        candidates.push(Candidate::NextField(separator));
     }
     Completion { typed_len: typed.len(), candidates }
 }

@@ -49,15 +49,22 @@ impl ShortReplace {
     fn replace(&self, text: &[u8], with: &[u8], buffer: &mut [u8; MAX_TEXT_LEN]) -> Option<usize> {
         let (mut rest, mut length) = (Some(text).filter(|it| it.len() <= MAX_TEXT_LEN)?, 0);
         let needle = self.needle.get(..self.needle_len.into())?;
-        while let &[first, ref others @ ..] = rest {
-            if first == self.needle[0]
-                && let Some(after) = rest.strip_prefix(needle)
+        // Plain loops are quicker here than calls to `memcmp` and `memcpy`.
+        let mut push = |&byte: &u8| {
+            *buffer.get_mut(length)? = byte;
+            length += 1;
+            Some(())
+        };
+        while let [first, others @ ..] = rest {
+            if *first == self.needle[0]
+                && let Some((start, after)) = rest.split_at_checked(needle.len())
+                && start.iter().zip(needle).skip(1).all(|(left, right)| left == right)
             {
-                buffer.get_mut(length..length + with.len())?.copy_from_slice(with);
-                (rest, length) = (after, length + with.len());
+                with.iter().try_for_each(&mut push)?;
+                rest = after;
             } else {
-                *buffer.get_mut(length)? = first;
-                (rest, length) = (others, length + 1);
+                push(first)?;
+                rest = others;
             }
         }
         Some(length)

@@ -2,8 +2,11 @@
 
 use super::WordsLanguage;
 use super::scanner::{is_word_character, split_comment};
-use crate::lang::completion::{after_words, last_line};
+use crate::lang::completion::{Snippet, after_words, last_line};
 use crate::lang::{Candidate, Completion, SymbolKind};
+
+const COMPARISONS: &[Snippet] =
+    &[("<", "is less than"), ("==", "equals"), (">", "is greater than")];
 
 impl WordsLanguage {
     pub(in crate::lang) fn complete(&self, before: &str) -> Completion {
@@ -24,6 +27,7 @@ impl WordsLanguage {
                 "file" => &[FileHandle],
                 "array" => &[Array],
                 "name" => &[],
+                "comparison" => return Candidate::snippets(COMPARISONS),
                 _ => &[Variable, Array, Pointer],
             };
             Vec::from_iter(kinds.iter().copied().map(Candidate::symbols))
@@ -33,9 +37,9 @@ impl WordsLanguage {
         let is_new_word = finished.chars().next_back().is_none_or(char::is_whitespace);
         let mut candidates = after_words(self.statements, &words, names);
         // The list of statements does not reach inside brackets or long expressions.
-        if !is_new_word
-            || (candidates.is_empty() && finished.trim_end().ends_with(|it| !is_word_character(it)))
-        {
+        let is_operator =
+            |word: &&str| !word.ends_with(is_word_character) || ["and", "or", "xor"].contains(word);
+        if !is_new_word || (candidates.is_empty() && words.last().is_some_and(is_operator)) {
             candidates = names("value");
         }
         Completion { typed_len: line.len() - finished.len(), candidates }

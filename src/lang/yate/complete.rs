@@ -55,6 +55,14 @@ pub fn complete(before: &Arc<Source>, context: &LoadContext) -> Completion {
         return Completion { typed_len: 0, candidates: Candidate::snippets(COMMANDS) };
     };
     let typed = &text[error.at.start()..];
+    // The parser cannot get past an error on an earlier line, so guess that a command comes next.
+    if typed.contains('\n') {
+        let is_in_text = error.expected.is_terminator();
+        return Completion {
+            typed_len: 0,
+            candidates: Candidate::snippets(if is_in_text { &[] } else { COMMANDS }),
+        };
+    }
     let symbols = |kinds: &[(SymbolKind, &'static str)]| {
         Vec::from_iter(kinds.iter().map(|&(kind, prefix)| Candidate::Symbols {
             kind,
@@ -63,7 +71,6 @@ pub fn complete(before: &Arc<Source>, context: &LoadContext) -> Completion {
         }))
     };
     let candidates = match error.expected {
-        _ if typed.contains('\n') => Vec::new(),
         Expected::EndOfString if command == Some(b'o') => {
             vec![Candidate::Files { terminator: '-' }]
         }

@@ -57,10 +57,21 @@ impl fmt::Display for Condition {
 }
 
 impl Condition {
-    /// Compares as numbers if both sides are numbers, and otherwise as text.
-    pub(super) fn holds_for(&self, actual: &DebugValue) -> bool {
-        let quoted = unquoted(&self.value);
-        let order = match (actual, quoted, &*self.value) {
+    /// Returns the value as written, if it may be the name of a second variable.
+    pub(super) fn other_variable(&self) -> Option<&str> {
+        let is_literal = unquoted(&self.value).is_some() || self.value.parse::<f64>().is_ok();
+        (!is_literal).then_some(&self.value)
+    }
+
+    /// Compares as numbers if both sides are numbers, and otherwise as text. `other` is the value of
+    /// [`Self::other_variable`], if the program has such a variable.
+    pub(super) fn holds_for(&self, actual: &DebugValue, other: Option<&DebugValue>) -> bool {
+        let (value, quoted) = match other {
+            None => (&*self.value, unquoted(&self.value)),
+            Some(DebugValue::Integer(text) | DebugValue::Text(text)) => (&**text, None),
+            Some(&DebugValue::Flag(is_set)) => (if is_set { "1" } else { "0" }, None),
+        };
+        let order = match (actual, quoted, value) {
             (DebugValue::Flag(flag), _, "true" | "1") => flag.cmp(&true),
             (DebugValue::Flag(flag), _, "false" | "0") => flag.cmp(&false),
             (DebugValue::Flag(_), ..) => return false,
@@ -117,7 +128,7 @@ mod tests {
             ("A != 0", DebugValue::Flag(false), false),
         ];
         for (condition, value, expected) in cases {
-            let holds = condition.parse::<Condition>().unwrap().holds_for(&value);
+            let holds = condition.parse::<Condition>().unwrap().holds_for(&value, None);
             assert_eq!(holds, expected, "{condition}");
         }
     }

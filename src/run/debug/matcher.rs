@@ -73,7 +73,7 @@ pub struct BreakpointMatcher {
     /// The breakpoints in the latest version of each file, keyed by file name.
     resolved: BTreeMap<String, (Weak<Source>, ResolvedBreakpoints)>,
     watches: Vec<WatchedVariable>,
-    /// The variable of each condition, keyed by name.
+    /// The variables of the conditions, keyed by name.
     variables: BTreeMap<String, Option<DebugVariableId>>,
     /// The instruction of the last call to `check`.
     previous: Option<(Weak<Source>, Span)>,
@@ -98,8 +98,11 @@ impl BreakpointMatcher {
                     let value = machine.value(id);
                     self.watches.push(WatchedVariable { name: name.clone(), id, value });
                 }
-                Breakpoint::At(_, Some(Condition { variable, .. })) => {
-                    self.variables.insert(variable.clone(), machine.find_variable(variable));
+                Breakpoint::At(_, Some(condition)) => {
+                    for name in condition.other_variable().into_iter().chain([&*condition.variable])
+                    {
+                        self.variables.insert(name.into(), machine.find_variable(name));
+                    }
                 }
                 _ => {}
             }
@@ -165,7 +168,11 @@ impl BreakpointMatcher {
             };
             let holds = |condition: &Condition| {
                 let value = self.variables[&condition.variable].and_then(|id| machine.value(id));
-                value.is_some_and(|value| condition.holds_for(&value))
+                let other = condition.other_variable().and_then(|name| self.variables[name]);
+                match (value, other.map(|id| machine.value(id))) {
+                    (None, _) | (_, Some(None)) => false,
+                    (Some(value), other) => condition.holds_for(&value, other.flatten().as_ref()),
+                }
             };
             target.covers(next)
                 && !previous.as_ref().is_some_and(continues_line)

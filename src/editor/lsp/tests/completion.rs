@@ -41,6 +41,7 @@ fn instructions_come_with_their_operands_and_meaning() {
         ("p.naz", "1^", "1x", "1x${1:function}f", "declares a function"),
         ("p.naz", "3x1v 2^", "2g", "3x1v 2g", "goes to function 2 if the register is greater"),
         ("p.yate", "wo😀- b(^)", "q", "wo😀- b(q${1:function})", "calls a function"),
+        ("p.yate", "!\n^", ".", "!\n.", "finishes"),
         ("p.ftw", "0101\n01^", "0110", "0101\n0110", "else"),
         ("p.ftw", "0001 ^", "11", "0001 11", "character"),
         ("p.ftw", "0100 010 1 10^", "1010", "0100 010 1 1010", ">"),
@@ -91,6 +92,9 @@ fn an_operand_gets_the_names_of_its_kind() {
         ("p.yate.words", "top:\nfunction f {\n}\ngoto ^", "top"),
         ("p.ftw.words", "integer count\nprint 1 + c^", "count"),
         ("p.ftw.words", "integer count\nprint \"a + c^", ""),
+        ("p.ftw.words", "integer count\nif count > 1 and c^", "count"),
+        ("p.yate.words", "n = 1\nif n ^", "<, ==, >"),
+        ("p.rtzbf", "1•mad•x^•y•y", "y"),
         ("p.ftw.words", "integer count # + c^", ""),
     ];
     for (name, marked, expected) in cases {

@@ -150,3 +150,16 @@ fn a_label_is_renamed_in_the_files_that_open_it() {
         }
     }
 }
+
+#[test]
+fn a_label_in_a_subfolder_is_also_renamed_in_the_files_beside_it() {
+    let mut client = TestClient::new();
+    fs::create_dir(client.path("sub")).unwrap();
+    fs::write(client.path("sub/lib.txt"), "x:").unwrap();
+    fs::write(client.path("sub/other.txt"), "open sub/lib x").unwrap();
+    client.open("main.txt", "open sub/lib x");
+    let edit = client.try_query("rename", "main.txt", [0, 13], "y").unwrap();
+    for name in ["main.txt", "sub/lib.txt", "sub/other.txt"] {
+        assert_eq!(edit["changes"][client.uri(name)][0]["newText"], "y", "{name}");
+    }
+}
