@@ -148,3 +148,24 @@ pub fn yaml_value(value: &DebugValue) -> String {
         DebugValue::Flag(is_set) => is_set.to_string(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::{DebugValue, DebugVariable, MachineSnapshot};
+
+    #[test]
+    fn a_name_of_any_length_is_a_key() {
+        for length in [1, 166, 167, 171, 240] {
+            let name = "\u{1}".repeat(length);
+            let variables =
+                [&name, "after"].map(|name| DebugVariable::new(name, DebugValue::integer(7)));
+            let snapshot = MachineSnapshot { variables: variables.into(), ..Default::default() };
+            let all: serde_yaml::Value = serde_yaml::from_str(&snapshot.to_yaml()).unwrap();
+            let read: BTreeMap<String, u8> =
+                serde_yaml::from_value(all["variables"].clone()).unwrap();
+            assert_eq!(read, [(name, 7), ("after".into(), 7)].into());
+        }
+    }
+}

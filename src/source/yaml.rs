@@ -20,3 +20,29 @@ pub fn yaml_text(text: &str) -> String {
     });
     format!("\"{}\"", escaped.collect::<String>())
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::{any, prop_assert_eq, proptest};
+
+    use super::yaml_text;
+
+    #[test]
+    fn words_that_yaml_1_1_reads_as_other_types_are_quoted() {
+        for word in ["no", "On", "null", "1_000", "12:30", "2026-01-01", "~", "", ".inf"] {
+            assert_eq!(yaml_text(word), format!("\"{word}\""));
+        }
+        assert_eq!(yaml_text("golf/rot13.naz"), "golf/rot13.naz");
+    }
+
+    proptest! {
+        #![proptest_config(crate::lang::testing::seeded_config(512))]
+
+        #[test]
+        fn any_text_round_trips(characters in proptest::collection::vec(any::<char>(), 0..12)) {
+            let original: String = characters.into_iter().collect();
+            let settings = crate::settings::parse("test", format!("stdin: {}", yaml_text(&original)).as_bytes());
+            prop_assert_eq!(settings.unwrap().stdin, Some(original));
+        }
+    }
+}

@@ -39,8 +39,8 @@ fn an_edit_during_the_scan_starts_its_run_and_no_other() {
         ls source/z5
         esofsd status view | awk '$4 == 1 {{ print $1 }} END {{ print NR }}'"#
     );
-    let started = "z1/p.txt\nz2/deep/p.txt\nz3\nz4/p.txt";
-    let expected = format!("untouched.txt\n{started}\n{}\n", FOLDERS + 8);
+    let started = "z1/p.txt\nz2/deep/p.txt\nz3\nz4/go.txt\nz4/p.txt";
+    let expected = format!("untouched.txt\n{started}\n{}\n", FOLDERS + 7);
     sandbox.prints(&with_helpers(&script), &expected);
 }
 
@@ -48,7 +48,7 @@ fn an_edit_during_the_scan_starts_its_run_and_no_other() {
 fn output_is_fresh_and_a_bulk_copy_is_held_during_the_scan() {
     require!("fuse");
     let sandbox = large_tree(&[("z/p.naz", "1a1o")]);
-    sandbox.add("stranger", &[("p.txt", "rewrite done start yes end write"), ("notes", "")]);
+    sandbox.add("stranger", &[("p.txt", "rewrite done start yes end write"), ("a", ""), ("b", "")]);
     let script = r#"
         esofsd mount source view > /dev/null
         cp -r stranger source/z/behind

@@ -81,6 +81,9 @@ impl Assembler for NazAssembler {
             Statement::Negate(name, same) => {
                 if name.0 != same.0 {
                     out.reject("naz negates a variable in place", "the same name on both sides");
+                } else {
+                    // An editor must rename both occurrences.
+                    self.variables.slot(same.0, out);
                 }
                 let slot = self.variables.slot(name.0, out);
                 out.push(&format!("{slot}n"));

@@ -164,8 +164,8 @@ mod tests {
 
     #[test]
     fn a_new_change_is_in_the_next_batch_despite_a_backlog() {
-        let (_, mut schedule) =
-            simulate_one_second(|ms| vec![format!("{ms}a"), format!("{ms}b"), format!("{ms}c")]);
+        let names = |ms| (0..2000).filter(|_| ms == 999).map(|it| it.to_string()).collect();
+        let (_, mut schedule) = simulate_one_second(names);
         let (target, now) =
             (NotifyTarget::Entry("new".into()), schedule.start + Duration::from_secs(1));
         schedule.add(target.clone(), NotifyDelay::Now, now);
