@@ -1,12 +1,10 @@
-//! Measures whether new work waits for old work, and whether memory levels off.
+//! Measures whether new work waits for old work.
 
 use std::fs;
-use std::path::Path;
-use std::time::{Duration, Instant};
 
 use rustix::fs::inotify;
 
-use crate::fixture::{EditedProgram, FuseServer, ScratchDir, Timings};
+use crate::fixture::{EditedProgram, FuseServer, ScratchDir, Timings, run_writer};
 
 const RENAMES: usize = 40_000;
 const RUNS: usize = 10_000;
@@ -39,39 +37,6 @@ pub fn main() {
         let writing = Timings::once(|| run_writer(&view.join("writer"), first));
         println!(
             "after {RENAMES} renames {side} the mount: a read takes {reading:.0} ms, and a run that writes {writing:.0} ms"
-        );
-    }
-}
-
-fn run_writer(folder: &Path, round: usize) {
-    fs::write(folder.join("p.txt"), format!("rewrite data start {round} end write")).unwrap();
-    assert_eq!(fs::read(folder.join("out/exit")).unwrap(), b"0\n");
-}
-
-/// Keeps editing, running, moving and removing programs, and prints the daemon's memory.
-pub fn soak() {
-    const PERIOD: Duration = Duration::from_secs(140);
-    let scratch = ScratchDir::new();
-    EditedProgram::create(&scratch.folder("p/edited"));
-    let mount = scratch.mount("p", FuseServer::Esofsd);
-    let mut edited = EditedProgram::new(mount.mountpoint.join("edited"));
-    let (start, mut round) = (Instant::now(), 0);
-    for period in 1..=10 {
-        while start.elapsed() < PERIOD * period {
-            round += 1;
-            edited.edit_and_check();
-            let [first, second] =
-                ["new", "moved"].map(|name| mount.mountpoint.join(format!("{name}{round}")));
-            fs::create_dir_all(first.join("inner")).unwrap();
-            run_writer(&first.join("inner"), round);
-            fs::rename(&first, &second).unwrap();
-            run_writer(&second.join("inner"), round + 1);
-            fs::remove_dir_all(scratch.folder(&format!("p/moved{round}"))).unwrap();
-        }
-        println!(
-            "{:4} s, {round:6} rounds: {:.1} MB",
-            start.elapsed().as_secs(),
-            mount.rss_megabytes()
         );
     }
 }

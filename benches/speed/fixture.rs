@@ -106,17 +106,34 @@ impl BenchMount {
 
     /// User plus system CPU time, accurate to one clock tick.
     pub fn cpu_time(&self) -> Duration {
-        const TICK: Duration = Duration::from_millis(10);
-        let stat = fs::read_to_string(self.proc_dir().join("stat")).unwrap();
-        let after_name = stat.rsplit_once(')').unwrap().1.split_whitespace();
-        let utime_and_stime = after_name.skip(11).take(2);
-        TICK * utime_and_stime.map(|ticks| ticks.parse::<u32>().unwrap()).sum::<u32>()
+        const UTIME: usize = 11;
+        stat_time(&self.proc_dir(), UTIME)
     }
 
     /// `subfolder` is `fd` or `task`.
     pub fn count_proc_entries(&self, subfolder: &str) -> usize {
         fs::read_dir(self.proc_dir().join(subfolder)).unwrap().count()
     }
+}
+
+/// The processor time of the child processes that have ended.
+pub fn children_cpu_time() -> Duration {
+    const CUTIME: usize = 13;
+    stat_time(Path::new("/proc/self"), CUTIME)
+}
+
+/// Adds a user time in `stat` and the system time after it. `index` counts from after the name.
+fn stat_time(proc_dir: &Path, index: usize) -> Duration {
+    const TICK: Duration = Duration::from_millis(10);
+    let stat = fs::read_to_string(proc_dir.join("stat")).unwrap();
+    let times = stat.rsplit_once(')').unwrap().1.split_whitespace().skip(index).take(2);
+    TICK * times.map(|ticks| ticks.parse::<u32>().unwrap()).sum::<u32>()
+}
+
+/// Saves a program that overwrites a file in `folder`, and waits for its run.
+pub fn run_writer(folder: &Path, round: usize) {
+    fs::write(folder.join("p.txt"), format!("rewrite data start {round} end write")).unwrap();
+    assert_eq!(fs::read(folder.join("out/exit")).unwrap(), b"0\n");
 }
 
 pub fn run_checked(command: &mut Command) {
@@ -178,7 +195,7 @@ impl std::fmt::Display for Timings {
 /// An rtzbf program in `folder` whose first line is renamed for each round.
 pub struct EditedProgram {
     folder: PathBuf,
-    edit_and_check: usize,
+    round: usize,
 }
 
 impl EditedProgram {
@@ -189,19 +206,16 @@ impl EditedProgram {
     }
 
     pub fn new(folder: PathBuf) -> Self {
-        Self { folder, edit_and_check: 0 }
+        Self { folder, round: 0 }
     }
 
     /// Renames the first line, then opens, reads and closes `out/stdout`. Returns the actual output
     /// and the expected output.
     pub fn edit_and_read(&mut self) -> (String, String) {
         let line = |round| self.folder.join(format!("1•inv•x•{round}"));
-        fs::rename(line(self.edit_and_check), line(self.edit_and_check + 1)).unwrap();
-        self.edit_and_check += 1;
-        (
-            fs::read_to_string(self.folder.join("out/stdout")).unwrap(),
-            format!("{}\n", self.edit_and_check),
-        )
+        fs::rename(line(self.round), line(self.round + 1)).unwrap();
+        self.round += 1;
+        (fs::read_to_string(self.folder.join("out/stdout")).unwrap(), format!("{}\n", self.round))
     }
 
     pub fn edit_and_check(&mut self) {

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-use crate::fixture::{ESOFSD, ScratchDir, Timings, run_checked};
+use crate::fixture::{ESOFSD, ScratchDir, Timings, children_cpu_time, run_checked};
 
 /// Returns the command that grades `folders` copies of `program` with ten tests.
 fn class(scratch: &ScratchDir, name: &str, folders: usize, program: &str) -> Command {
@@ -34,19 +34,11 @@ pub fn main() {
 
     let mut busy =
         class(&scratch, "busy", 4, &format!("top:\nadd d 1\njl d 50000000 top\n{QUICK}"));
-    let (mut wall, before) = (Timings::default(), children_cpu_ms());
-    wall.measure(|| run_checked(&mut busy));
-    let (cpu, wall) = (children_cpu_ms() - before, wall.median());
+    let before = children_cpu_time();
+    let wall = Timings::once(|| run_checked(&mut busy));
+    let cpu = (children_cpu_time() - before).as_secs_f64() * 1000.0;
     println!(
         "40 busy tests: {cpu:.0} ms of processor time in {wall:.0} ms, {:.2} cores",
         cpu / wall
     );
-}
-
-/// The processor time of the child processes that have ended.
-fn children_cpu_ms() -> f64 {
-    const TICK_MS: f64 = 10.0;
-    let stat = fs::read_to_string("/proc/self/stat").unwrap();
-    let cutime_and_cstime = stat.rsplit_once(')').unwrap().1.split_whitespace().skip(13).take(2);
-    TICK_MS * cutime_and_cstime.map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>()
 }

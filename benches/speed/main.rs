@@ -12,6 +12,7 @@ mod latency;
 mod load;
 mod releases;
 mod scale;
+mod soak;
 mod words;
 mod workloads;
 
@@ -35,7 +36,7 @@ fn main() {
         ("history", history::scaling),
         ("prune", history::prune),
         ("load", load::main),
-        ("soak", backlogs::soak),
+        ("soak", soak::main),
         ("tar", releases::unpacking),
         ("build", releases::build_time),
     ];

@@ -16,10 +16,10 @@ pub type Result<T = (), E = HistoryUnusable> = std::result::Result<T, E>;
 pub type StoreResult<T = ()> = Result<T, StoreError>;
 
 #[derive(Debug, thiserror::Error)]
-#[error("the history in {} cannot be used: {cause}", printable_path(place))]
+#[error("the history in {} cannot be used: {cause}", printable_path(state_path))]
 pub struct HistoryUnusable {
     /// The path of the [`super::StateDir`].
-    pub(super) place: PathBuf,
+    pub(super) state_path: PathBuf,
     pub(super) cause: StoreError,
 }
 
@@ -61,7 +61,7 @@ impl HistoryUnusable {
             }
             StoreError::Locked => "try again; if an esofsd is suspended, resume it or end it first",
             StoreError::Damaged(_) => {
-                let index = self.place.join(STORE_FOLDER).join(INDEX_FILE);
+                let index = self.state_path.join(STORE_FOLDER).join(INDEX_FILE);
                 return format!(
                     "remove {}, and esofsd rebuilds it from the saved versions; `restore` then \
                      finds them all, but `undo` knows no earlier runs",

@@ -43,33 +43,34 @@ impl FolderIndex {
 
     /// Records that the folder `id` is at `path`, and returns the moves that brought it there.
     pub fn found(&mut self, id: FolderId, path: &Path) -> Vec<FolderMove> {
-        let mut steps = Vec::from_iter(self.displace(path));
+        let mut sequence = Vec::from_iter(self.displace(path));
         match self.path_of(id) {
-            Some(former) => steps.push(self.shift(former.to_path_buf(), path.into())),
+            Some(former) => sequence.push(self.move_subtree(former.to_path_buf(), path.into())),
             None => self.put(id, path),
         }
-        steps
+        sequence
     }
 
     /// Applies simultaneous moves, such as a swap, and returns them as a sequence. Each folder
     /// first moves to a made-up path, because one move's destination may be another's source.
     pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<FolderMove> {
-        let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
+        let (mut sequence, mut final_moves) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {
-            for arrival in &mut arrivals {
-                let from = std::mem::replace(&mut arrival.from, new_placeholder());
-                steps.push(self.shift(from, arrival.from.clone()));
+            for final_move in &mut final_moves {
+                let from = std::mem::replace(&mut final_move.from, new_placeholder());
+                sequence.push(self.move_subtree(from, final_move.from.clone()));
             }
         }
-        for FolderMove { from, to } in arrivals {
-            steps.extend(self.displace(&to));
-            steps.push(self.shift(from, to));
+        for FolderMove { from, to } in final_moves {
+            sequence.extend(self.displace(&to));
+            sequence.push(self.move_subtree(from, to));
         }
-        steps
+        sequence
     }
 
     fn displace(&mut self, path: &Path) -> Option<FolderMove> {
-        let step = self.is_taken(path).then(|| self.shift(path.into(), new_placeholder()))?;
+        let step =
+            self.is_taken(path).then(|| self.move_subtree(path.into(), new_placeholder()))?;
         self.displaced.push_back(step.to.clone());
         if self.displaced.len() > MAX_DISPLACED
             && let Some(oldest) = self.displaced.pop_front()
@@ -80,7 +81,7 @@ impl FolderIndex {
     }
 
     /// Changes the known paths of a folder and its descendants.
-    fn shift(&mut self, from: PathBuf, to: PathBuf) -> FolderMove {
+    fn move_subtree(&mut self, from: PathBuf, to: PathBuf) -> FolderMove {
         for (path, id) in self.within(&from) {
             self.forget(&path);
             self.put(id, &rebase_path(&path, &from, &to));
@@ -141,7 +142,7 @@ mod tests {
 
     #[test]
     fn versions_follow_their_folder_in_whatever_order_folders_are_found() {
-        for (sightings, places) in [
+        for (found_at, places) in [
             (&[(0, "b"), (3, "c")][..], ["b", "a b", "b/k", "c"]),
             (&[(3, "c"), (0, "b")], ["b", "a b", "b/k", "c"]),
             (&[(0, "b"), (3, "a")], ["b", "a b", "b/k", "a"]),
@@ -151,10 +152,11 @@ mod tests {
             (&[(9, "a")], FOLDERS),
         ] {
             let find = |known: &mut FolderIndex| {
-                let steps = |&(inode, path)| known.found(folder_id(inode), Path::new::<str>(path));
-                sightings.iter().flat_map(steps).collect()
+                let sequence =
+                    |&(inode, path)| known.found(folder_id(inode), Path::new::<str>(path));
+                found_at.iter().flat_map(sequence).collect()
             };
-            assert_eq!(followed(find), places.map(PathBuf::from), "{sightings:?}");
+            assert_eq!(followed(find), places.map(PathBuf::from), "{found_at:?}");
         }
     }
 

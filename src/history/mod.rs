@@ -75,13 +75,13 @@ impl History {
         Self { state, pending, cache, markers: StampCache::new(1), fallback }
     }
 
-    /// Uses the history that is kept in the folder `place`, such as `~/.local/state/esofsd`.
-    pub fn at(place: PathBuf) -> Self {
-        Self::new(Arc::new(StateDir::at(place)))
+    /// Uses the history that is kept in the folder `state_path`, such as `~/.local/state/esofsd`.
+    pub fn at(state_path: PathBuf) -> Self {
+        Self::new(Arc::new(StateDir::at(state_path)))
     }
 
     /// The current path of the folder that holds the history and the log.
-    pub fn place(&self) -> PathBuf {
+    pub fn state_path(&self) -> PathBuf {
         self.state.path()
     }
 
@@ -97,7 +97,7 @@ impl History {
         let open = |state| Store::open(state, &self.pending, self.index_cache());
         let store = self.state.open_or_create().and_then(open);
         let done = store.map_err(StoreError::Io).and_then(|store| work(&store));
-        done.map_err(|cause| HistoryUnusable { place: self.place(), cause })
+        done.map_err(|cause| HistoryUnusable { state_path: self.state_path(), cause })
     }
 
     /// Like [`Self::with_store`], but fails if `read` has had to use the in-memory fallback index.

@@ -13,14 +13,14 @@ pub enum UndoAction<'a> {
 impl<'a> UndoAction<'a> {
     /// Decides how to undo `steps` (oldest first). `now` describes the file, if it still exists.
     pub fn of(steps: &'a [WriteStep], now: Option<Fingerprint>) -> Self {
-        let found = |step: &WriteStep| step.before.map(|before| before.digest);
+        let digest_before = |step: &WriteStep| step.before.map(|before| before.digest);
         let digest: Option<Digest> = now.map(|now| now.digest);
         let Some((last, earlier)) = steps.split_last() else { return Self::Unchanged };
         // If the file's contents differ between the end of one step and the start of the next, a
         // user edited it in between. Revert only to the contents that the user wrote.
         let mut first = last;
         for step in earlier.iter().rev() {
-            if step.end != StepEnd::Unknown && step.end != StepEnd::Known(found(first)) {
+            if step.end != StepEnd::Unknown && step.end != StepEnd::Known(digest_before(first)) {
                 break;
             }
             first = step;
@@ -33,7 +33,7 @@ impl<'a> UndoAction<'a> {
             StepEnd::Unknown => now.is_none_or(|now| has_mtime_tag(now.stamp, now.digest)),
         };
         match is_as_left {
-            _ if found(first) == digest => Self::Unchanged,
+            _ if digest_before(first) == digest => Self::Unchanged,
             true => Self::Revert(first),
             false => Self::ChangedSince,
         }

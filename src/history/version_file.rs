@@ -1,5 +1,5 @@
 //! The file that holds one saved version: a JSON header line, followed by the contents. The header
-//! duplicates the version's index row, so that a lost index can be rebuilt.
+//! has the path, author and cause, so that a lost index can be rebuilt.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
@@ -32,7 +32,11 @@ impl Cause {
     /// Whether the file, if it is a program, may write when it reruns after a restore. It may not
     /// if it had overwritten or removed itself, because it would do so again.
     pub fn rerun(self) -> RerunPolicy {
-        if self == Self::Run(FileRole::Executed) { RerunPolicy::Held } else { RerunPolicy::InFull }
+        if self == Self::Run(FileRole::Executed) {
+            RerunPolicy::Held
+        } else {
+            RerunPolicy::MayWrite
+        }
     }
 }
 

@@ -82,7 +82,7 @@ impl HiddenFolders {
             pid: std::process::id(),
             pid_namespace: pid_namespace(),
             problems: daemon.problems(&self.backing.folder(folder)?.path),
-            state: Some(StoredPath(daemon.history.place())),
+            state: Some(StoredPath(daemon.history.state_path())),
             is_history_behind: daemon.history.is_behind(),
         };
         Ok(NewHandle::uncached(Arc::new(MountInfoHandle(to_json(&info), self.mount.clone()))))

@@ -45,7 +45,7 @@ pub fn main(Arguments { dir, run, dry_run }: Arguments) -> Result {
         print::info(&introduction(&undo, &display_path(first, &real, &dir), run));
     }
 
-    // An interrupted undo or edit has recorded files that it never changed, which are not news.
+    // An interrupted undo or edit has recorded files that it never changed. Do not list those.
     let may_be_partial = undo.is_resumed || undo.kind == RunKind::Edit;
     let mut has_failed = false;
     let report = |path: &Path, outcome: std::result::Result<_, _>| {

@@ -2,30 +2,27 @@
 
 mod junit;
 mod report;
+mod source;
 mod table;
 mod update;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::{env, io};
 
 use self::report::{Report, ReportStyle};
+use self::source::TestSource;
 use self::update::GoldenUpdater;
 use super::failure::{ErrorContext, Failure, Result};
 use super::run::LimitArguments;
-use super::{shutdown, target};
-use crate::catalog::{Catalog, ProgramPath, has_own_settings};
+use super::shutdown;
 use crate::daemon::DaemonLimits;
-use crate::disk::{error_text, split_path};
+use crate::disk::error_text;
 use crate::lang::Budget;
 use crate::os::background::DetachedThread;
-use crate::run::{EndReason, HaltReason, RunControl, SETTINGS_FILE};
-use crate::settings::{self, Settings};
+use crate::run::{EndReason, HaltReason, RunControl};
 use crate::source::quoted;
-use crate::testing::{
-    GoldenFiles, Test, TestRunner, tests_below, tests_of_program, tests_of_submission,
-};
+use crate::testing::{GoldenFiles, Test, TestRunner};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -49,14 +46,6 @@ pub struct Arguments {
     junit: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitArguments,
-}
-
-/// Where tests come from.
-enum TestSource {
-    Tree(Catalog),
-    Program(Catalog, ProgramPath),
-    /// The file of `--with`, and a catalog of its folder.
-    With(Catalog, Box<Settings>),
 }
 
 pub fn main(arguments: Arguments) -> Result {
@@ -134,56 +123,6 @@ pub fn main(arguments: Arguments) -> Result {
     }
     let has_passed = report.results.iter().all(|result| result.has_passed());
     Failure::unless_finished(if has_passed { EndReason::Finished } else { EndReason::Failed })
-}
-
-impl TestSource {
-    fn open(path: &Path, memory: &Budget) -> Result<Self> {
-        let open =
-            |root| Catalog::open_with_budget(root, Some(memory.clone())).context("open", root);
-        if path.metadata().context("open", path)?.is_dir() {
-            return open(path).map(Self::Tree);
-        }
-        let (folder, name) = split_path(path);
-        if name == SETTINGS_FILE {
-            return open(folder).map(Self::Tree);
-        }
-        if target::is_yaml(path) {
-            let message = format!("{} is not a program", path.display());
-            return Err(Failure::usage(message, "to run its tests, put `--with` before it"));
-        }
-        // An esofs.yaml further up may have tests of this program too.
-        let folder = Path::new(".").join(folder).canonicalize().context("open", folder)?;
-        let root = folder.ancestors().filter(|root| has_own_settings(root)).last();
-        let root = root.unwrap_or(&folder);
-        let program = ProgramPath::file(folder.strip_prefix(root).unwrap_or(&folder), name);
-        let shown_root = root.strip_prefix(env::current_dir().unwrap_or_default()).unwrap_or(root);
-        Ok(Self::Program(open(shown_root)?, program))
-    }
-
-    fn with(file: &Path, memory: &Budget) -> Result<Self> {
-        let parsed = settings::parse(&file.to_string_lossy(), &target::read_source(file)?);
-        let parsed = Arc::new(parsed.map_err(|error| Failure::misconfigured(*error))?);
-        let folder = split_path(file).0;
-        let catalog =
-            Catalog::open_with_budget(folder, Some(memory.clone())).context("open", folder)?;
-        let settings = catalog.inherited_settings(Path::new("")).with_file(Ok(parsed.clone()));
-        match settings.error.as_ref().or(parsed.test_error.as_ref()) {
-            Some(error) => Err(Failure::misconfigured((**error).clone())),
-            None => Ok(Self::With(catalog, settings.into())),
-        }
-    }
-
-    fn tests<'a>(&'a self, paths: &'a [PathBuf]) -> Vec<Test<'a>> {
-        match self {
-            Self::Tree(catalog) => tests_below(catalog),
-            Self::Program(catalog, program) => {
-                tests_of_program(catalog, program, &|folder| catalog.current_on_disk(folder))
-            }
-            Self::With(catalog, settings) => {
-                paths.iter().flat_map(|path| tests_of_submission(catalog, settings, path)).collect()
-            }
-        }
-    }
 }
 
 /// Makes a signal halt the runs instead of killing the process, so that scratch copies are removed.

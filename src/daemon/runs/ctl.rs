@@ -120,7 +120,8 @@ impl Daemon {
         self.dispatch_ctl(program, lines.into())
     }
 
-    /// Carries out the lines in order. From the first that must wait, they go to the run's queue.
+    /// Carries out the lines in order. The first that must wait, and all after it, go to the run's
+    /// queue.
     pub(super) fn dispatch_ctl(
         &self,
         program: &ProgramPath,
@@ -140,22 +141,22 @@ impl Daemon {
         pending
     }
 
-    /// Returns the run that must pause, wait or end before `line` is carried out, if any. `has_moved` says
-    /// whether a motion came before it in the same write.
+    /// Returns the run that must pause, wait or end before `line` is carried out, if any.
+    /// `has_moved` says whether a motion came before it in the same write.
     fn run_to_wait_for(
         &self,
         program: &ProgramPath,
         line: &CtlLine,
         has_moved: bool,
     ) -> Option<Arc<Run>> {
-        // Prefer `peek`, as a request would let a held run write.
+        // Use `peek` if a run exists, because `request_output` would allow a held run to write.
         let run = line.may_wait().then(|| self.peek(program))?;
         let Some(motion) = line.motion() else {
             return run.or_else(|| self.request_output(program));
         };
-        let counts_from_rest = matches!(motion, Motion::Next | Motion::Finish);
+        let needs_paused_run = matches!(motion, Motion::Next | Motion::Finish);
         run.filter(|run| {
-            has_moved || run.debug.is_in_use() || (counts_from_rest && !run.is_suspended_or_ended())
+            has_moved || run.debug.is_in_use() || (needs_paused_run && !run.is_suspended_or_ended())
         })
     }
 

@@ -104,7 +104,9 @@ impl Launch {
             control: run.control.clone(),
             deps: run.deps.clone(),
             history: daemon.history.clone(),
-            chain: daemon.chains.and(run.trigger.chain().map_or(run.id, |chain| chain.first)),
+            chain: daemon
+                .chains
+                .with_suffix(run.trigger.chain().map_or(run.id, |chain| chain.first)),
             shared_memory: Some(daemon.memory.clone()),
             hooks: Some(Box::new(context.clone())),
         };

@@ -41,12 +41,12 @@ impl ReplayFile {
         run: &Run,
         interrupt: &Arc<RunControl>,
     ) -> Result<String, ReplayFileError> {
-        let is_passed = || match self {
+        let has_passed_step = || match self {
             Self::Vars(steps) => u64::try_from(steps).is_ok_and(|it| it < run.steps.load(Relaxed)),
             Self::Profile => false,
         };
         let latest = run.wait_for(|| match run.latest_snapshot() {
-            None if !is_passed() && !interrupt.is_halted() => None,
+            None if !has_passed_step() && !interrupt.is_halted() => None,
             latest => Some(latest),
         });
         let replayer = Replayer::new(&run.control, interrupt.clone());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::connection::Client;
 use super::protocol::{Event, StopReason, THREAD_ID};
-use super::run_thread::{RunEvent, RunThread};
+use super::run_thread::{RunThread, RunThreadEvent};
 use crate::lang::DebugValue;
 use crate::run::{
     Breakpoints, ControlCommand, DebugError, DebugReply, DebugTarget, Debugger, EndReason,
@@ -21,7 +21,7 @@ pub enum Movement {
 }
 
 /// What the run itself is doing. The debugger may be at an earlier step.
-enum RunState {
+enum RunThreadState {
     Running,
     Paused,
     NeedsInput,
@@ -44,7 +44,7 @@ pub struct Debuggee {
     debugger: Debugger,
     /// `None` in a run without debugging, which does not stop at an error either.
     breakpoints: Option<Breakpoints>,
-    run_state: RunState,
+    run_state: RunThreadState,
     editor_state: EditorState,
     /// The state of the run when it last paused, waited for input or ended.
     latest: MachineSnapshot,
@@ -59,7 +59,7 @@ impl Debuggee {
     ) -> Self {
         let (debugger, latest) = (Debugger::default(), MachineSnapshot::default());
         let (run_state, editor_state) =
-            (RunState::Running, EditorState::Running(StopReason::Entry));
+            (RunThreadState::Running, EditorState::Running(StopReason::Entry));
         Self { job, thread, client, debugger, breakpoints, run_state, editor_state, latest }
     }
 
@@ -83,17 +83,17 @@ impl Debuggee {
         self.debugger.value(name, &self.snapshot(), self.target(interrupt))
     }
 
-    pub fn on_run_event(&mut self, event: RunEvent) {
+    pub fn on_run_event(&mut self, event: RunThreadEvent) {
         let EditorState::Running(reason) = self.editor_state else { return };
         match event {
-            RunEvent::Paused(snapshot) => {
+            RunThreadEvent::Paused(snapshot) => {
                 // A `pause` right after a `continue` may find the run still at its last breakpoint.
                 let is_repeat = reason == StopReason::Pause && snapshot.steps == self.latest.steps;
-                (self.run_state, self.latest) = (RunState::Paused, snapshot);
+                (self.run_state, self.latest) = (RunThreadState::Paused, snapshot);
                 self.report_stop(self.latest.cause.clone().filter(|_| !is_repeat), reason);
             }
-            RunEvent::NeedsInput(snapshot) => {
-                (self.run_state, self.latest) = (RunState::NeedsInput, snapshot);
+            RunThreadEvent::NeedsInput(snapshot) => {
+                (self.run_state, self.latest) = (RunThreadState::NeedsInput, snapshot);
                 match reason {
                     StopReason::Pause => self.report_stop(None, reason),
                     _ => self.client.log(format!(
@@ -101,9 +101,9 @@ impl Debuggee {
                     )),
                 }
             }
-            RunEvent::Ended(outcome) => {
+            RunThreadEvent::Ended(outcome) => {
                 self.latest = outcome.snapshot.clone();
-                self.run_state = RunState::Ended(outcome.into());
+                self.run_state = RunThreadState::Ended(outcome.into());
                 self.report_stop(self.latest.cause.clone(), reason);
             }
         }
@@ -113,12 +113,12 @@ impl Debuggee {
     pub fn type_input(&mut self, line: &str) -> bool {
         let is_waiting = matches!(
             (&self.run_state, self.editor_state),
-            (RunState::NeedsInput, EditorState::Running(_))
+            (RunThreadState::NeedsInput, EditorState::Running(_))
         );
         if is_waiting {
             self.thread.add_input((line != END_OF_INPUT).then_some(line));
             self.thread.wake();
-            self.run_state = RunState::Running;
+            self.run_state = RunThreadState::Running;
         }
         is_waiting
     }
@@ -127,7 +127,7 @@ impl Debuggee {
         if let EditorState::Running(reason) = &mut self.editor_state {
             *reason = StopReason::Pause;
             self.thread.control.apply(ControlCommand::Move(Motion::Pause));
-            if let RunState::NeedsInput = self.run_state {
+            if let RunThreadState::NeedsInput = self.run_state {
                 self.report_stop(None, StopReason::Pause);
             }
         }
@@ -154,8 +154,8 @@ impl Debuggee {
             Ok(DebugReply::Resume(motion)) => {
                 self.editor_state = EditorState::Running(StopReason::Step);
                 self.thread.control.apply(ControlCommand::Move(motion));
-                if let RunState::NeedsInput =
-                    std::mem::replace(&mut self.run_state, RunState::Running)
+                if let RunThreadState::NeedsInput =
+                    std::mem::replace(&mut self.run_state, RunThreadState::Running)
                 {
                     self.thread.wake();
                 }
@@ -177,7 +177,7 @@ impl Debuggee {
             shared_memory: None,
             control: &self.thread.control,
             latest: &self.latest,
-            has_ended: matches!(self.run_state, RunState::Ended(_)),
+            has_ended: matches!(self.run_state, RunThreadState::Ended(_)),
             breakpoints: self.breakpoints.as_ref().unwrap_or(&NO_BREAKPOINTS),
             interrupt,
         }
@@ -189,7 +189,7 @@ impl Debuggee {
             changes.iter().for_each(|change| self.client.log(change));
         }
         let (reason, text) = match (&self.run_state, cause) {
-            (RunState::Ended(outcome), _) if !self.debugger.is_in_past() => {
+            (RunThreadState::Ended(outcome), _) if !self.debugger.is_in_past() => {
                 if self.latest.next.is_none() || self.breakpoints.is_none() {
                     return self.report_end();
                 }
@@ -210,7 +210,7 @@ impl Debuggee {
 
     fn report_end(&mut self) {
         let end_reason = match &self.run_state {
-            RunState::Ended(outcome) => outcome.end_reason,
+            RunThreadState::Ended(outcome) => outcome.end_reason,
             _ => EndReason::Stopped,
         };
         self.editor_state = EditorState::Terminated;

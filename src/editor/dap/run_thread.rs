@@ -34,7 +34,7 @@ pub struct Launch {
     pub note: Option<String>,
 }
 
-pub enum RunEvent {
+pub enum RunThreadEvent {
     Paused(MachineSnapshot),
     NeedsInput(MachineSnapshot),
     Ended(Outcome),
@@ -58,7 +58,7 @@ impl RunThread {
         launch: Launch,
         control: Arc<RunControl>,
         client: Client,
-        report: impl Fn(RunEvent) + Send + 'static,
+        report: impl Fn(RunThreadEvent) + Send + 'static,
     ) -> io::Result<Self> {
         let Launch { job, history, input: bytes, is_interactive, .. } = launch;
         let input =
@@ -80,7 +80,7 @@ impl RunThread {
             }
             let outcome = execution.finish();
             io.send_output(OutputCategory::Stdout, &io.partial_character);
-            report(RunEvent::Ended(outcome));
+            report(RunThreadEvent::Ended(outcome));
         })?;
         Ok(Self { control, input, wake, thread })
     }
@@ -94,7 +94,7 @@ impl RunThread {
         }
     }
 
-    /// Call this once after each [`RunEvent::NeedsInput`].
+    /// Call this once after each [`RunThreadEvent::NeedsInput`].
     pub fn wake(&self) {
         let _ = self.wake.send(());
     }
@@ -113,7 +113,7 @@ impl RunThread {
 
 struct AdapterRunIo<'a> {
     client: Client,
-    report: &'a dyn Fn(RunEvent),
+    report: &'a dyn Fn(RunThreadEvent),
     input: Arc<Mutex<InputBuffer>>,
     chunking: InputChunking,
     /// The first bytes of a UTF-8 character at the end of the output. An event can hold only text.
@@ -169,15 +169,16 @@ impl RunIo for AdapterRunIo<'_> {
     }
 
     fn on_pause(&mut self, snapshot: MachineSnapshot, control: &RunControl) {
-        // If a `pause` has just crossed with this one, the run comes here again, and reports then.
+        // A `pause` request may race with this pause. The run then calls this again, and that
+        // call reports it.
         control.confirm_pause();
         if control.is_paused() {
-            (self.report)(RunEvent::Paused(snapshot));
+            (self.report)(RunThreadEvent::Paused(snapshot));
         }
         control.wait_while_paused();
     }
 
     fn on_input_wait(&mut self, snapshot: MachineSnapshot) {
-        (self.report)(RunEvent::NeedsInput(snapshot));
+        (self.report)(RunThreadEvent::NeedsInput(snapshot));
     }
 }

@@ -13,14 +13,14 @@ use super::protocol::{
     BreakpointStatus, CAPABILITIES, Command, EvaluateContext, Event, LaunchArguments, LaunchInput,
     PathFormat, ResponseBody, SourceBreakpoint, SourceRef, THREAD_ID, ThreadChange,
 };
-use super::run_thread::{Launch, Launcher, RunEvent, RunThread};
+use super::run_thread::{Launch, Launcher, RunThread, RunThreadEvent};
 use super::sources::{Numbering, Sources};
 use crate::os::background::DetachedThread;
 use crate::run::{ControlCommand, Motion, RunControl};
 
 enum SessionEvent {
     Request(Request),
-    Run(Box<RunEvent>),
+    Run(Box<RunThreadEvent>),
     InputEnded(io::Result<()>),
 }
 
@@ -254,7 +254,8 @@ impl Session {
             control.apply(ControlCommand::Move(Motion::Pause));
         }
         let (events, client) = (self.events.clone(), self.client.clone());
-        let report = move |event: RunEvent| drop(events.send(SessionEvent::Run(event.into())));
+        let report =
+            move |event: RunThreadEvent| drop(events.send(SessionEvent::Run(event.into())));
         // This event is optional, but without it Helix has no thread to step.
         client.notify(Event::Thread { reason: ThreadChange::Started, thread_id: THREAD_ID });
         match RunThread::spawn(launch.clone(), control, client.clone(), report) {

@@ -11,7 +11,7 @@ use crate::lang::opentxt::{self, TxtFileName, opened_labels};
 use crate::lang::{Symbol, SymbolKind};
 use crate::source::{Span, printable, truncate_end};
 
-const MAX_NAME_LEN: usize = 60;
+const MAX_SHOWN_NAME_LEN: usize = 60;
 
 /// The symbol under the cursor.
 pub struct SymbolAtCursor<'a> {
@@ -39,7 +39,7 @@ pub fn list(analysis: &Analysis) -> Vec<SymbolInformation> {
     let describe = |symbol: &Symbol| {
         let is_listed = symbol.kind != SymbolKind::Line || symbol.occurrences.len() > 1;
         let span = symbol.definition.filter(|_| is_listed)?;
-        let name = truncate_end(analysis.text(span).trim(), MAX_NAME_LEN);
+        let name = truncate_end(analysis.text(span).trim(), MAX_SHOWN_NAME_LEN);
         #[expect(deprecated, reason = "the struct has a deprecated field, and no constructor")]
         (!name.is_empty()).then(|| SymbolInformation {
             name: printable(&name).into(),

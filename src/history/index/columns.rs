@@ -77,7 +77,7 @@ macro_rules! stored_as_text {
 
 stored_as_text!(Author { "person" => Person, "run" => Run });
 stored_as_text!(RunKind { "run" => Run, "edit" => Edit, "undo" => Undo, "redo" => Redo });
-stored_as_text!(RerunPolicy { "in-full" => InFull, "held" => Held });
+stored_as_text!(RerunPolicy { "in-full" => MayWrite, "held" => Held });
 stored_as_text!(HoldReason {
     "bulk-copy" => BulkCopy,
     "git" => Git,

@@ -16,12 +16,13 @@ const MARKER_LIFETIME: Duration = Duration::from_secs(60 * 60);
 /// How many of the latest writes by runs are kept in `run_outputs`.
 const MAX_RUN_OUTPUTS: u64 = 50_000;
 
-/// Whether a restored program may write files when it reruns (`InFull`) or not (`Held`). Other
+/// Whether a restored program may write files when it reruns (`MayWrite`) or not (`Held`). Other
 /// programs that run because of the restore are always held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RerunPolicy {
-    InFull,
+    #[serde(rename = "in-full")]
+    MayWrite,
     Held,
 }
 

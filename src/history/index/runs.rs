@@ -26,9 +26,8 @@ impl RunChainId {
         Self(format!("{now:020}-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed)))
     }
 
-    /// Derives a new ID by appending `-member` to this one.
-    pub fn and(&self, member: impl std::fmt::Display) -> Self {
-        Self(format!("{}-{member}", self.0))
+    pub fn with_suffix(&self, suffix: impl std::fmt::Display) -> Self {
+        Self(format!("{}-{suffix}", self.0))
     }
 }
 

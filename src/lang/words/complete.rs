@@ -16,7 +16,7 @@ impl WordsLanguage {
             let candidates = vec![Candidate::Files { terminator: '"' }];
             return Completion { typed_len: path.len(), candidates };
         }
-        // A `#` added at the cursor starts a comment, unless it is in quotes or in a comment.
+        // Offer nothing in quotes or in a comment, where an added `#` would not start a comment.
         if split_comment(&format!("{line}#")).1 != "#" {
             return Completion::default();
         }

@@ -1,14 +1,12 @@
-//! Lays out the text that `assemble` and `explain --words` print.
+//! Lays out the text that `assemble` prints.
 
-use std::fmt::{Display, Write};
+use std::fmt::Write;
 
 use super::passes::{AssembledStatement, Assembly};
 use crate::source::{Source, printable};
 
 /// The width to which code is padded when a comment follows it.
 const CODE_WIDTH: usize = 22;
-/// Deeper blocks are not indented further, which keeps the text's size in proportion to the code's.
-const MAX_INDENT: usize = 20;
 
 /// How a language writes comments.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,29 +54,4 @@ pub fn with_comments(assembly: &Assembly, words: &Source, syntax: CommentSyntax)
         };
     }
     text + &assembly.code[copied_to..]
-}
-
-/// Builds the text of a program in words, and names the places that its jumps go to.
-pub struct WordsWriter {
-    pub text: String,
-    /// The addresses that jumps go to, in ascending order.
-    targets: Vec<usize>,
-}
-
-impl WordsWriter {
-    pub fn new(targets: impl IntoIterator<Item = usize>) -> Self {
-        let mut targets = Vec::from_iter(targets);
-        targets.sort_unstable();
-        targets.dedup();
-        Self { text: String::new(), targets }
-    }
-
-    /// Returns the label for `address`, if a jump goes there.
-    pub fn label(&self, address: usize) -> Option<String> {
-        Some(format!("label{}", self.targets.binary_search(&address).ok()? + 1))
-    }
-
-    pub fn line(&mut self, depth: usize, statement: impl Display) {
-        let _ = writeln!(self.text, "{:1$}{statement}", "", 2 * depth.min(MAX_INDENT));
-    }
 }

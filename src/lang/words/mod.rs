@@ -11,10 +11,11 @@ mod symbols;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod writer;
 
 use std::sync::Arc;
 
-pub(super) use self::layout::{CommentSyntax, WordsWriter};
+pub(super) use self::layout::CommentSyntax;
 use self::machine::{MappedMachine, SourceMap};
 pub(super) use self::output::{OpenBlock, Output};
 pub(super) use self::passes::Addresses;
@@ -22,6 +23,7 @@ use self::passes::{AddressesFn, Assembly};
 pub(super) use self::scanner::Scanner;
 pub(super) use self::symbols::{Namespace, SymbolTable, Undefined};
 pub(super) use self::syntax::{Label, Name, Syntax, Text, syntax};
+pub(super) use self::writer::WordsWriter;
 use super::completion::Snippet;
 use super::{ExplainedOp, Fault, Language, LoadContext, LoadMode, Machine, Outline};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, Source};

@@ -10,7 +10,7 @@ use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
 /// A place that a jump can refer to.
 #[derive(Clone, Copy, Default)]
-pub struct Place {
+pub struct LabelTarget {
     pub definition: Span,
     /// The byte offset in the code of the current pass.
     pub(super) offset: usize,
@@ -34,7 +34,7 @@ pub struct Output<'a> {
     /// Earlier passes lack slots and addresses, so only the last one reports anything.
     pub(super) is_last_pass: bool,
     pub(super) code: String,
-    pub(super) labels: LinkedHashMap<String, Place>,
+    pub(super) labels: LinkedHashMap<String, LabelTarget>,
     /// The statement that is being assembled.
     pub statement: Span,
     pub style: Style,
@@ -123,8 +123,8 @@ impl<'a> Output<'a> {
         }
     }
 
-    fn mark(&mut self, name: &str, definition: Span) -> Place {
-        let new = Place { definition, ..Place::default() };
+    fn mark(&mut self, name: &str, definition: Span) -> LabelTarget {
+        let new = LabelTarget { definition, ..LabelTarget::default() };
         let place = self.labels.entry(name.into()).or_insert(new);
         place.offset = self.code.len();
         *place
@@ -136,7 +136,7 @@ impl<'a> Output<'a> {
         self.mark(&format!(" {}", self.statement.start()), self.statement).address
     }
 
-    pub fn label(&mut self, name: &str) -> Place {
+    pub fn label(&mut self, name: &str) -> LabelTarget {
         let (span, place) = (self.span_of(name), self.labels.get(name).copied());
         self.add_symbol(SymbolKind::Label, name, SymbolRole::Use);
         match place {

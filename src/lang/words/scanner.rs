@@ -136,7 +136,8 @@ impl<'a> Scanner<'a> {
     }
 
     fn record_failure<T>(&mut self, rest: &'a str, expected: Expected) -> Option<T> {
-        // Any word can start an assignment or a label, so that reading of a keyword ranks lower.
+        // Any word can start an assignment or a label. At the same position, prefer a failure that
+        // read the first word as a keyword.
         let is_name =
             matches!(self.tokens.first(), Some((_, SyntaxKind::Variable | SyntaxKind::Label)));
         let (rank, best) = ((rest.len(), is_name), (self.failed_at.len(), self.is_first_word_name));

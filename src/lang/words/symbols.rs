@@ -37,7 +37,7 @@ impl Namespace {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Symbol {
+struct SymbolEntry {
     first_use: Span,
     definition: Option<Span>,
     slot: Option<usize>,
@@ -46,7 +46,7 @@ struct Symbol {
 /// The names in one [`Namespace`]. The first pass collects them, and `allocate` then assigns slots.
 pub struct SymbolTable {
     namespace: &'static Namespace,
-    symbols: LinkedHashMap<String, Symbol>,
+    symbols: LinkedHashMap<String, SymbolEntry>,
     slot_count: usize,
 }
 
@@ -106,9 +106,9 @@ impl SymbolTable {
         symbol.slot.unwrap_or(0)
     }
 
-    fn entry(&mut self, name: &str, first_use: Span) -> Option<&mut Symbol> {
+    fn entry(&mut self, name: &str, first_use: Span) -> Option<&mut SymbolEntry> {
         if !self.contains(name) && self.symbols.len() < MAX_NAMES {
-            self.symbols.insert(name.into(), Symbol { first_use, ..Symbol::default() });
+            self.symbols.insert(name.into(), SymbolEntry { first_use, ..SymbolEntry::default() });
         }
         self.symbols.get_mut(name)
     }

@@ -81,7 +81,7 @@ impl<'a> Classifier<'a> {
         let may_be_undo = last.is_none_or(|last| last.process.tool() == Tool::Own);
         let mergetool_end = record.and_then(|it| Some(it.backed_up? + SHORT_PAUSE));
         match (seen.file, last) {
-            _ if restore == Some(RerunPolicy::InFull) => RestoredProgram,
+            _ if restore == Some(RerunPolicy::MayWrite) => RestoredProgram,
             _ if restore.is_some() || (seen.is_history_locked && may_be_undo) => {
                 SideEffect(Restore)
             }

@@ -48,7 +48,20 @@ impl BreakpointEdit {
         }
     }
 
-    pub(super) fn removes(&self, breakpoint: &Breakpoint) -> bool {
+    /// Returns a message if this is a `delete` that matches none of `breakpoints`.
+    pub fn missing_target(&self, breakpoints: &Breakpoints) -> Option<String> {
+        let missing = match self {
+            _ if breakpoints.iter().any(|breakpoint| self.removes(breakpoint)) => return None,
+            Self::DeleteAt(place) => format!("breakpoint {place}"),
+            Self::DeleteWatch(variable) => format!("watch {}", printable(variable)),
+            _ => return None,
+        };
+        let existing = Vec::from_iter(breakpoints.iter().map(Breakpoint::to_string)).join(", ");
+        let only = if existing.is_empty() { "" } else { ", only " };
+        Some(format!("there is no {missing}{only}{existing}"))
+    }
+
+    fn removes(&self, breakpoint: &Breakpoint) -> bool {
         match (self, breakpoint) {
             (Self::Clear, _) => true,
             (Self::Remove(removed), _) => removed == breakpoint,

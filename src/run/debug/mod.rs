@@ -1,7 +1,7 @@
 //! The debugger: breakpoints, stepping, and going back by replaying a recording of the run.
 //!
 //! A [`stepper::Stepper`] decides where a machine pauses, in a live run and in a replay alike. The
-//! prompt and `out/ctl` both give their commands to a [`session::Debugger`].
+//! prompt, `out/ctl` and the debug adapter all give their commands to a [`session::Debugger`].
 
 pub mod breakpoint;
 pub mod command;

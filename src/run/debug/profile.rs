@@ -39,7 +39,8 @@ impl Replayer {
         let memory = replay.stepper.memory.clone();
         let (files, indices) = Default::default();
         let mut profile = Profile { files, indices, rows_charge: memory.empty_charge(), memory };
-        let counted = profile.count(&mut replay, end).map_err(|fault| replay.host.explain(fault));
+        let counted =
+            profile.count(&mut replay, end).map_err(|fault| replay.host.replay_error(fault));
         let note = match counted {
             Ok(()) => String::new(),
             Err(error @ ReplayError::Limit(Limit::Cpu(_) | Limit::Wall(_))) => {

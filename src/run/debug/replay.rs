@@ -74,7 +74,7 @@ impl Replayer {
         let (options, report) = (*options, DiagnosticReport::new(0));
         let mut context = LoadContext { options, memory, report, mode: LoadMode::Run };
         let host = ReplayHost::new(self.recording.clone(), self.clock(), context.memory.clone());
-        let machine = (language.load)(source, &mut context).map_err(|it| host.explain(it))?;
+        let machine = (language.load)(source, &mut context).map_err(|it| host.replay_error(it))?;
         Ok(Replay { stepper: Stepper::new(machine, context.memory), host, has_failed: false })
     }
 
@@ -182,7 +182,7 @@ impl Replay {
             if is_paused || left == 0 {
                 return Ok(is_paused);
             }
-            self.host.check().map_err(|fault| self.host.explain(fault))?;
+            self.host.check().map_err(|fault| self.host.replay_error(fault))?;
             let max_steps = left.min(FUEL_PER_SLICE.cast_unsigned()).cast_signed();
             let fault = match self.stepper.run(&mut self.host, max_steps) {
                 // A sleep may end a file, which the machine leaves only when it runs again.
@@ -195,14 +195,14 @@ impl Replay {
                 && self.instructions() < self.host.recording.end().instructions
             {
                 self.has_failed = true;
-                return Err(self.host.explain(fault));
+                return Err(self.host.replay_error(fault));
             }
         }
     }
 }
 
 impl ReplayHost {
-    pub(super) fn explain(&self, fault: Fault) -> ReplayError {
+    pub(super) fn replay_error(&self, fault: Fault) -> ReplayError {
         match (fault, &*self.recording.answers.lock()) {
             (Fault::Limit(limit), _) => ReplayError::Limit(limit),
             _ if !self.clock.control.is_free_running() => ReplayError::Interrupted,

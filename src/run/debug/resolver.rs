@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::breakpoint::{Breakpoint, BreakpointEdit, Breakpoints, real_path};
+use super::breakpoint::{Breakpoint, real_path};
 use crate::lang::{Budget, Language, Machine, opentxt};
 use crate::run::{Instruction, Job, JobOptions, ProgramOrigin, inspect};
-use crate::source::{Source, SourceSpan, printable, quoted};
+use crate::source::{Source, SourceSpan, quoted};
 
 struct ParsedFile {
     language: &'static Language,
@@ -85,21 +85,6 @@ impl<'a> BreakpointResolver<'a> {
         let options = JobOptions { language: Some(language), ..self.job.options };
         let origin = ProgramOrigin::File(file.into());
         load(&Job { origin, options, ..self.job.clone() }, &self.shared_memory)
-    }
-}
-
-impl BreakpointEdit {
-    /// Returns a message if this is a `delete` that matches none of `breakpoints`.
-    pub fn missing_target(&self, breakpoints: &Breakpoints) -> Option<String> {
-        let missing = match self {
-            _ if breakpoints.iter().any(|breakpoint| self.removes(breakpoint)) => return None,
-            Self::DeleteAt(place) => format!("breakpoint {place}"),
-            Self::DeleteWatch(variable) => format!("watch {}", printable(variable)),
-            _ => return None,
-        };
-        let existing = Vec::from_iter(breakpoints.iter().map(Breakpoint::to_string)).join(", ");
-        let only = if existing.is_empty() { "" } else { ", only " };
-        Some(format!("there is no {missing}{only}{existing}"))
     }
 }
 

@@ -103,7 +103,7 @@ impl Stepper {
             }
             (Motion::ReturnTo(depth), _) => Goal::Depth(depth),
         };
-        // The goal of `next` counts only after a step.
+        // Otherwise `next` would find its depth already reached, and pause without moving.
         self.is_checked |= matches!(self.goal, Goal::Depth(_));
     }
 
@@ -172,7 +172,7 @@ impl Stepper {
             Goal::Steps(left) => left.min(max_steps),
             Goal::End | Goal::Depth(_) => max_steps,
         };
-        // `next` must see the end of its first step, at which no trap is set.
+        // If `next` is already at its depth, take one step only: no trap would end it.
         let granted = match self.goal {
             Goal::Depth(depth) if self.machine.return_depth() <= depth => granted.min(1),
             _ => granted,
@@ -203,7 +203,7 @@ impl Stepper {
     fn update_traps(&mut self) -> Result<(), Fault> {
         let structure = match self.goal {
             Goal::End => StructuralTraps::None,
-            // Then each instruction that runs without a trap is one statement.
+            // Counting the instructions that run without a trap then counts statements.
             Goal::Steps(_) => StructuralTraps::InsideStatements,
             Goal::Depth(_) => StructuralTraps::Returns,
         };

@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use rustix::fs::RenameFlags;
 use rustix::io::Errno;
 
-use self::names::{LineName, Place};
+use self::names::{LineName, LinePosition};
 use self::program_file::ProgramFile;
 use self::session::EditSession;
 use super::generated::{GeneratedNode, HIDDEN_OUT, OUT, ProgramScope};
@@ -151,7 +151,7 @@ impl LineFolders {
             editor == caller && time.elapsed() < BURST_WINDOW && digest == expected.digest
         });
         let mut replaced =
-            removed.into_iter().chain(&added).filter(|name| name.place != Place::After);
+            removed.into_iter().chain(&added).filter(|name| name.place != LinePosition::After);
         let destroys_unsaved = replaced.any(|name| session.unsaved.contains(&name.number));
         let is_saved = continues_burst && !destroys_unsaved;
         file.check_writable()?;

@@ -10,7 +10,7 @@ const ESCAPES: [(char, &str); 3] = [('/', "%2F"), ('\0', "%00"), ('%', "%25")];
 
 /// What a file name stands for, relative to the line that it numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Place {
+pub enum LinePosition {
     /// `0002•`: the whole line.
     Whole,
     /// `0002.001•`: a part, counted from 1, of a line that is split over several files.
@@ -21,9 +21,9 @@ pub enum Place {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LineName {
-    /// The line number, starting at 1. With [`Place::After`], 0 means the start of the file.
+    /// The line number, starting at 1. With [`LinePosition::After`], 0 means the start of the file.
     pub number: usize,
-    pub place: Place,
+    pub place: LinePosition,
     pub text: String,
 }
 
@@ -33,19 +33,20 @@ impl LineName {
         let (numbers, text) =
             name.to_str().filter(|name| name.len() <= MAX_NAME_LEN)?.split_once(BULLET)?;
         let (number, place) = match numbers.split_once('.') {
-            Some((number, fraction)) => (number, Place::parse(fraction)?),
-            None => (numbers, Place::Whole),
+            Some((number, fraction)) => (number, LinePosition::parse(fraction)?),
+            None => (numbers, LinePosition::Whole),
         };
-        let number = parse_digits(number).filter(|&number| number > 0 || place == Place::After)?;
+        let number =
+            parse_digits(number).filter(|&number| number > 0 || place == LinePosition::After)?;
         Some(Self { number: number as usize, place, text: unescape(text) })
     }
 
     /// Formats the file name, with the line number padded with zeros to `width` digits.
     pub fn to_file_name(&self, width: usize) -> String {
         let fraction = match self.place {
-            Place::Whole => String::new(),
-            Place::Part(part) => format!(".{part:03}"),
-            Place::After => ".5".into(),
+            LinePosition::Whole => String::new(),
+            LinePosition::Part(part) => format!(".{part:03}"),
+            LinePosition::After => ".5".into(),
         };
         let mut name = format!("{:0width$}{fraction}{BULLET}", self.number);
         for (at, character) in self.text.char_indices() {
@@ -58,7 +59,7 @@ impl LineName {
     }
 }
 
-impl Place {
+impl LinePosition {
     /// Parses the digits after the point. They number a part only if written as a listing would.
     fn parse(digits: &str) -> Option<Self> {
         let part = parse_digits(digits).filter(|&part| part > 0)?;
@@ -97,7 +98,7 @@ fn unescape(mut name: &str) -> String {
 
 /// Returns the file names for a line: none if it is empty, several if it is too long for one name.
 pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
-    let take = |place: Place, rest: &str| {
+    let take = |place: LinePosition, rest: &str| {
         let mut name = LineName { number, place, text: String::new() };
         let mut length = name.to_file_name(width).len();
         let overflow = rest.char_indices().find(|&(at, character)| {
@@ -107,13 +108,13 @@ pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
         name.text = rest[..overflow.map_or(rest.len(), |(at, _)| at)].into();
         name
     };
-    let whole = take(Place::Whole, line);
+    let whole = take(LinePosition::Whole, line);
     if whole.text == line {
         return Vec::from_iter((!line.is_empty()).then_some(whole));
     }
     let (mut parts, mut rest) = (Vec::new(), line);
     while !rest.is_empty() {
-        let part = take(Place::Part(parts.len() as u32 + 1), rest);
+        let part = take(LinePosition::Part(parts.len() as u32 + 1), rest);
         rest = &rest[part.text.len()..];
         parts.push(part);
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
 
-use super::names::{self, LineName, Place};
+use super::names::{self, LineName, LinePosition};
 use crate::disk::Digest;
 use crate::source::{LineEditError, TextLines};
 use crate::view::Caller;
@@ -29,7 +29,7 @@ impl EditSession {
                 .iter()
                 .map(|(&part, text)| LineName {
                     number,
-                    place: Place::Part(part),
+                    place: LinePosition::Part(part),
                     text: text.clone(),
                 })
                 .collect(),
@@ -45,16 +45,16 @@ impl EditSession {
         text: &str,
     ) -> Result<TextLines, LineEditError> {
         let part = match name.place {
-            Place::Part(part) => part,
-            Place::After => return lines.with_line_after(name.number, text),
-            Place::Whole => {
+            LinePosition::Part(part) => part,
+            LinePosition::After => return lines.with_line_after(name.number, text),
+            LinePosition::Whole => {
                 self.parts.remove(&name.number);
                 return lines.with_line(name.number, text);
             }
         };
         let numbered = |file: LineName| match file.place {
-            Place::Part(part) => (part, file.text),
-            Place::Whole | Place::After => (1, file.text),
+            LinePosition::Part(part) => (part, file.text),
+            LinePosition::Whole | LinePosition::After => (1, file.text),
         };
         let files = self.line_names(lines, name.number).into_iter();
         let mut parts: BTreeMap<_, _> = files.map(numbered).collect();
@@ -68,14 +68,17 @@ impl EditSession {
     /// Settles what a new file's `name` means. Four digits after the point number a part only in a
     /// line so long that it has used up those with three.
     pub fn resolve(&self, lines: &TextLines, name: &LineName) -> LineName {
-        let is_insertion = matches!(name.place, Place::Part(1000..))
+        let is_insertion = matches!(name.place, LinePosition::Part(1000..))
             && self.line_names(lines, name.number).len() < 999;
-        LineName { place: if is_insertion { Place::After } else { name.place }, ..name.clone() }
+        LineName {
+            place: if is_insertion { LinePosition::After } else { name.place },
+            ..name.clone()
+        }
     }
 
     /// Records that `name` was written since the last save to the history.
     pub fn mark_unsaved(&mut self, name: &LineName) {
-        let is_insertion = name.place == Place::After;
+        let is_insertion = name.place == LinePosition::After;
         if is_insertion {
             let moved = |number: usize| number + usize::from(number > name.number);
             self.unsaved = self.unsaved.drain().map(moved).collect();
