@@ -37,7 +37,12 @@ impl ScratchDir {
         let (source, mountpoint) = (self.folder(name), self.folder(&format!("{name}-view")));
         let mut command = match server {
             FuseServer::Esofsd => self.command(ESOFSD),
-            FuseServer::Release(binary) => self.command(binary),
+            FuseServer::Release(binary) => {
+                // An earlier release cannot use the history of this one.
+                let mut command = self.command(binary);
+                command.env("XDG_STATE_HOME", self.folder("release-state"));
+                command
+            }
             FuseServer::Bindfs => self.command("bindfs"),
         };
         command
