@@ -98,8 +98,9 @@ pub enum StartError {
     Io(#[from] io::Error),
 }
 
-/// Starts serving the folder at the absolute path `location`, and returns once no edit can be
-/// missed. All needed descriptors are open by then, so a mount may cover the folder afterwards.
+/// Starts serving the folder at the absolute path `location`, and returns once a small tree is
+/// watched, or a large one is being scanned in the background. All needed descriptors are open by
+/// then, so a mount may cover the folder afterwards.
 pub fn start(
     location: PathBuf,
     state: PathBuf,

@@ -43,6 +43,14 @@ impl Daemon {
         self.watcher.sync();
     }
 
+    /// Scans the folder now if the initial scan has not reached it, so that it is watched.
+    pub fn ensure_scanned(&self, folder: PathBuf) {
+        let is_waiting = self.planner.lock().planner.awaits_initial_scan(&folder);
+        if is_waiting {
+            self.ask(requests::ScanFolder(folder));
+        }
+    }
+
     pub fn current(&self, folder: &Path) -> Option<ProgramPath> {
         let edited = LazyCell::new(|| self.ask(requests::GetEdited(folder.into())));
         let current =

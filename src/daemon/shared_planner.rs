@@ -71,7 +71,7 @@ impl SharedPlanner {
     /// Applies the quick actions under the lock, so that they happen in the order that the
     /// [`Planner`] chose. Returns the slow actions, for the caller to execute after unlocking.
     pub fn apply(self: &Arc<Self>, state: &mut PlannerState, actions: Vec<Action>) -> Vec<Effect> {
-        state.has_scanned_once |= state.planner.has_scanned();
+        state.has_scanned_once |= state.planner.has_no_queued_scans();
         if state.has_scanned_once {
             self.state_changed.notify_all();
         }

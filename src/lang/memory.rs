@@ -8,6 +8,7 @@ use super::Limit;
 
 /// A [`Budget`] reserves from its parent in chunks of this size, to reduce contention between runs.
 const SHARED_CHUNK_BYTES: u64 = 64 << 10;
+/// The most spare capacity that overwriting a [`MeteredVec`] may leave, since that stays charged.
 const MAX_UNUSED_ITEMS: usize = 256;
 
 /// A memory limit. Each allocation first reserves its size from the budget as a [`Charge`].

@@ -33,7 +33,7 @@ pub struct FolderTracker {
 }
 
 impl FolderTracker {
-    pub fn is_scanned(&self) -> bool {
+    pub fn has_no_queued_scans(&self) -> bool {
         self.scans.is_empty()
     }
 
@@ -54,6 +54,11 @@ impl FolderTracker {
         self.scans.push(PathBuf::new()).merge(self.initial.options());
     }
 
+    pub fn awaits_initial_scan(&self, folder: &Path) -> bool {
+        self.initial.contains(folder)
+            || self.scans.get(&folder.into()).is_some_and(|(_, options)| options.is_initial)
+    }
+
     /// Queues the folder's first scan now, if it is still waiting for that.
     fn queue_initial_scan(&mut self, folder: &Path) {
         if self.initial.remove(folder) {
@@ -63,7 +68,7 @@ impl FolderTracker {
 
     /// Queues a scan of `path`, where the folder may have been replaced or removed.
     pub fn rescan(&mut self, tree: &mut ProgramTree, path: &Path, options: ScanOptions) {
-        if self.is_scanned() {
+        if self.has_no_queued_scans() {
             self.found_early.clear();
         }
         tree.add_folder(path);
@@ -268,12 +273,14 @@ impl FolderTracker {
         for subfolder in unlisted {
             self.scans.push(subfolder).merge(ScanOptions { needs_watch: true, ..options.clone() });
         }
-        if !options.follows_event {
+        // Changed settings affect the subfolders, whose scans must then be given these options.
+        if !options.follows_event && options.settings.is_none() {
             return self.initial.add(path, listed);
         }
+        let needs_watch = !options.follows_event;
         for subfolder in listed.into_iter().map(|name| path.join(name)) {
             programs.tree.add_folder(&subfolder);
-            self.scans.push(subfolder).merge(ScanOptions { needs_watch: false, ..options.clone() });
+            self.scans.push(subfolder).merge(ScanOptions { needs_watch, ..options.clone() });
         }
     }
 

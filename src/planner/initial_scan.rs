@@ -34,7 +34,8 @@ impl InitialScan {
     }
 
     pub fn options(&self) -> ScanOptions {
-        ScanOptions { changed_from: self.serving_since, needs_watch: true, ..Default::default() }
+        let changed_from = self.serving_since;
+        ScanOptions { changed_from, is_initial: true, needs_watch: true, ..Default::default() }
     }
 
     pub fn add(&mut self, parent: &Path, subfolders: BTreeSet<OsString>) {
@@ -49,6 +50,11 @@ impl InitialScan {
         let is_paused = self.folders_until_pause == 0 && self.serving_since.is_none();
         let (parent, names) = self.unscanned.first_key_value().filter(|_| !is_paused)?;
         Some(parent.join(names.first()?))
+    }
+
+    pub fn contains(&self, folder: &Path) -> bool {
+        let (parent, name) = split_path(folder);
+        self.unscanned.get(parent).is_some_and(|names| names.contains(name))
     }
 
     /// Returns whether `folder` was still to be scanned.

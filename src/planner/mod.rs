@@ -129,12 +129,16 @@ impl Planner {
     }
 
     /// Whether no folder scan is queued. The initial scan is then complete, or paused.
-    pub fn has_scanned(&self) -> bool {
-        self.folders.is_scanned()
+    pub fn has_no_queued_scans(&self) -> bool {
+        self.folders.has_no_queued_scans()
     }
 
     pub fn is_initial_scan_complete(&self) -> bool {
-        self.has_scanned() && self.folders.initial.is_complete()
+        self.has_no_queued_scans() && self.folders.initial.is_complete()
+    }
+
+    pub fn awaits_initial_scan(&self, folder: &Path) -> bool {
+        self.folders.awaits_initial_scan(folder)
     }
 
     pub fn has_active_runs(&self) -> bool {

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::UNIX_EPOCH;
 
 use super::inotify::WatchLimitReached;
 use super::poller::ChangeOrigin;
@@ -15,7 +16,7 @@ use crate::disk::{
     CompareBy, Dir, DirEntry, Kind, Meta, has_writer, is_hidden, is_temp_name, remove_if_abandoned,
 };
 use crate::history::HoldReason;
-use crate::lang::rtzbf::names::is_line;
+use crate::lang::rtzbf::names;
 use crate::lang::{TxtClass, TxtKind};
 use crate::planner::write_policy::{Change, ChangeClass, WritePermission};
 use crate::planner::{
@@ -140,6 +141,9 @@ impl Disk for Daemon {
                 _ => Some(FsEventKind::Created),
             };
             kind.inspect(|&kind| self.changes.record(Change::Event(folder.join(name), kind)));
+            if options.is_initial {
+                self.changes.record(Change::FoundByScan(folder.join(name), meta.stamp.ctime));
+            }
             changed.push(name.clone());
         }
         let has_new_settings =
@@ -147,18 +151,20 @@ impl Disk for Daemon {
         let programs =
             if has_new_settings { self.catalog.candidates(folder, &settings) } else { Vec::new() };
         // An rtzbf line that was removed before the initial scan arrived has changed only its folder.
-        let is_initial = !options.follows_event;
-        if is_initial && changed.is_empty() && options.matches(meta.stamp.mtime, meta.stamp.mtime) {
-            let mut names = entries.iter().map(|entry| &entry.name);
-            changed.extend(names.find(|name| name.to_str().is_some_and(is_line)).cloned());
+        let is_folder_changed = options.is_initial
+            && options.matches(meta.stamp.mtime, meta.stamp.mtime.min(meta.stamp.ctime));
+        if is_folder_changed && !changed.iter().any(is_line) {
+            changed.extend(
+                entries.iter().map(|entry| &entry.name).find(|name| is_line(name)).cloned(),
+            );
         }
         let is_subfolder = |DirEntry { name, kind, .. }: &DirEntry| {
             *kind == Kind::Directory && !settings.ignores(name, *kind)
         };
         let mut subfolders: Vec<_> =
             entries.into_iter().filter(is_subfolder).map(|entry| entry.name).collect();
-        // The initial scan leaves this to each subfolder's own scan, so that no one waits for it.
-        if !is_initial {
+        // At startup, each subfolder's own scan checks and watches it, so that no one waits for all.
+        if options.follows_event {
             subfolders.retain(|name| {
                 dir.open_dir(name).is_ok_and(|child| self.can_serve(&folder.join(name), &child))
             });
@@ -267,6 +273,10 @@ impl Disk for Daemon {
     }
 }
 
+fn is_line(name: &OsString) -> bool {
+    name.to_str().is_some_and(names::is_line)
+}
+
 /// Returns the entries that changed in the period set by `options`, oldest first.
 fn changed_entries<'a>(
     dir: &Dir,
@@ -275,7 +285,16 @@ fn changed_entries<'a>(
 ) -> Vec<(&'a OsString, Meta)> {
     let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
     let stamped = visible.filter_map(|entry| Some((&entry.name, dir.stat(&entry.name)?)));
-    let changed = stamped.filter(|(_, meta)| options.matches(meta.stamp.mtime, meta.stamp.ctime));
+    let changed = stamped.filter(|&(name, Meta { kind, stamp, btime, .. })| {
+        // The initial scan covers every file, so it must not take a `chmod`, a new hard link or a
+        // change inside a subfolder for an edit. Renaming is an edit only for an rtzbf line.
+        let written = (kind != Kind::Directory).then_some(stamp.mtime.min(stamp.ctime));
+        let edited = written.max(btime).unwrap_or(UNIX_EPOCH);
+        options.matches(
+            stamp.mtime,
+            if options.is_initial && !is_line(name) { edited } else { stamp.ctime },
+        )
+    });
     let mut found: Vec<_> = changed.collect();
     found.sort_by_key(|&(name, meta)| (meta.stamp.ctime, name));
     found

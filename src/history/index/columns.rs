@@ -89,6 +89,7 @@ stored_as_text!(HoldReason {
     "unread-input" => UnreadInput,
     "ask" => Ask,
     "unapproved" => Unapproved,
+    "found-by-scan" => FoundByScan,
 });
 stored_as_text!(Cause {
     "own-run" => Run(FileRole::Executed),

@@ -25,6 +25,8 @@ pub enum HoldReason {
     Ask,
     /// `writes: ask` was turned off, and no user has edited or run the program since.
     Unapproved,
+    /// The initial scan found the change too late to tell what kind of command made it.
+    FoundByScan,
 }
 
 impl fmt::Display for HoldReason {
@@ -40,6 +42,7 @@ impl fmt::Display for HoldReason {
             Self::UnreadInput => "it was started by a change to a file that it has not read yet",
             Self::Ask => "it was started under `writes: ask`, and not by `run` in out/ctl",
             Self::Unapproved => "it has not been edited or run since `writes: ask` applied",
+            Self::FoundByScan => "it was started by a change made before its folder was watched",
         })
     }
 }

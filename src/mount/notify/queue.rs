@@ -87,6 +87,7 @@ impl NotifySchedule {
     /// backlog. The other half is the oldest, so that each target is sent in the end.
     fn next_to_send(&self, now: Instant, sent: usize) -> Option<(Instant, NotifyTarget)> {
         self.next_due().filter(|&due| due <= now)?;
+        // This target sorts before all others, so the range ends after the last one that is due.
         let first_target = NotifyTarget::Out(ProgramPath::new(Path::new(""), ProgramName::Lines));
         let mut due = self.queue.range(..(now + Duration::from_nanos(1), first_target));
         if sent < MAX_BATCH / 2 { due.next() } else { due.next_back() }.cloned()

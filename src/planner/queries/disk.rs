@@ -68,6 +68,8 @@ pub struct ScanOptions {
     pub settings: Option<PathBuf>,
     /// Whether a file event caused the scan, so that folders may have moved. False at startup.
     pub follows_event: bool,
+    /// Whether the folder has not been watched since the daemon started.
+    pub is_initial: bool,
     /// Whether to add an inotify watch on the folder. False if its parent's scan has just done so.
     pub needs_watch: bool,
 }
@@ -78,6 +80,7 @@ impl ScanOptions {
         self.changed_from = earlier(self.changed_from, other.changed_from);
         self.written_after = earlier(self.written_after, other.written_after);
         self.follows_event |= other.follows_event;
+        self.is_initial |= other.is_initial;
         self.needs_watch |= other.needs_watch;
         self.settings = other.settings.or(self.settings.take());
     }

@@ -146,3 +146,21 @@ impl Request for GetEdited {
         programs.tree.folder(&self.0).map(|folder| folder.edited.clone()).unwrap_or_default()
     }
 }
+
+/// Replies once the queued scans of the folder and its ancestors are done.
+#[derive(Debug)]
+pub struct ScanFolder(pub PathBuf);
+
+impl Request for ScanFolder {
+    type Reply = ();
+
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Folder(&self.0)
+    }
+
+    fn depends_on_files(&self, _: &ProgramTree) -> bool {
+        false
+    }
+
+    fn reply(self, _: &mut Lifecycle, _: &[QueryResult]) -> Self::Reply {}
+}

@@ -73,6 +73,8 @@ pub struct PathRecord {
     pub first_decided: Option<FileStamp>,
     /// When `git mergetool` last made a backup of the file.
     pub backed_up: Option<SystemTime>,
+    /// The entry's ctime when the initial scan found that it had changed.
+    pub found_by_scan: Option<SystemTime>,
 }
 
 pub struct ChangeLog {
@@ -114,6 +116,9 @@ impl ChangeLog {
             // now, so that the inotify event that follows is ignored as a duplicate.
             Change::RunOutput(path) => {
                 update(&mut self.paths, path).event = Some((FsEventKind::Created, now));
+            }
+            Change::FoundByScan(path, ctime) => {
+                update(&mut self.paths, path).found_by_scan = Some(ctime)
             }
             Change::Decided(path, stamp) => {
                 let first = self.decided.remove(&stamp.id).filter(|it| it.mtime == stamp.mtime);

@@ -9,7 +9,7 @@ use super::burst::{BUSY_PAUSE, Burst, LONG_PAUSE, SHORT_PAUSE, elapsed};
 use super::change_log::{Attribution, MAX_REMOVALS, PathRecord, Role};
 use super::tool::Tool;
 use super::{ChangeLog, FileInfo, Observation};
-use crate::history::HoldReason::{self, BulkCopy, BulkDelete, Git, Restore};
+use crate::history::HoldReason::{self, BulkCopy, BulkDelete, FoundByScan, Git, Restore};
 use crate::history::RerunPolicy;
 use crate::os::process::ProcessState::{Busy, Exited, Sleeping};
 use crate::planner::FsEventKind;
@@ -92,6 +92,12 @@ impl<'a> Classifier<'a> {
             (_, Some(last)) if last.role == Role::Git => SideEffect(Git),
             (_, Some(last)) if last.role == Role::Unpacked => SideEffect(BulkCopy),
             (Some(file), Some(last)) => self.classify_write(file, last),
+            // The guesses need events and git's files as they were at the time, and those are gone.
+            (Some(file), None)
+                if Some(file.stamp.ctime) <= record.and_then(|it| it.found_by_scan) =>
+            {
+                SideEffect(FoundByScan)
+            }
             (Some(file), None) => self.guess_write(file),
             (None, _) => self.classify_removal(),
         }

@@ -14,6 +14,8 @@ use crate::planner::FsEventKind;
 /// A fact for the `ChangeLog` to record. Paths are relative to the root.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Change {
+    /// The initial scan has found that the entry, which has this ctime, changed before it was watched.
+    FoundByScan(PathBuf, SystemTime),
     /// An operation through the mount. The process is `None` if it is outside our PID namespace.
     Operation(Option<Process>, Operation),
     /// A process has finished changing a file through the mount, and left it in this state.

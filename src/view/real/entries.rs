@@ -60,6 +60,10 @@ impl RealEntries {
         {
             return Err(Errno::NOENT.into());
         }
+        // No one can change a folder through the mount without looking it up first.
+        if meta.kind == Kind::Directory {
+            self.backing.daemon.ensure_scanned(folder.path.join(name));
+        }
         self.check_other_names((folder.id, name), &meta);
         // The kernel retries only once after `ESTALE`, which is not enough for a file replaced in a
         // loop. So do not cache such a file's name, and keep a descriptor for the version found.
