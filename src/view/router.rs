@@ -112,7 +112,8 @@ impl View {
         let mut table = self.backing.nodes.lock();
         let id = if is_per_reader { table.per_reader.allocate(&generated) } else { shared };
         table.record_generated_lookup(id, generated);
-        LookupEntry { attributes: Attributes { id, meta }, generation: 0, is_cacheable }
+        let generation = table.generation(id);
+        LookupEntry { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 }
 

@@ -117,3 +117,19 @@ fn status_warns_only_of_the_folder_that_it_is_given() {
     }
     assert_eq!(sandbox.try_sh("esofsd status b").stderr, "");
 }
+
+#[test]
+fn a_folder_that_reuses_an_inode_number_has_its_output_while_files_are_renamed() {
+    require!("fuse");
+    require!("python3");
+    let script = r#"
+        python3 -c 'import os
+while not os.path.exists("stop"): os.rename("view/a/f", "view/b/f"); os.rename("view/b/f", "view/a/f")' &
+        for round in {1..50}; do
+            mkdir view/$round; touch view/$round/1•rip
+            cat view/$round/out/exit 2>&1 || true
+            rm -r source/$round
+        done | sort -u
+        touch stop; wait"#;
+    crate::mounted_beside(&[("a/f", ""), ("b/other", "")]).prints(script, "0\n");
+}

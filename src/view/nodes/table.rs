@@ -138,7 +138,20 @@ impl NodeTable {
     /// Like [`Self::record_lookup`], for the `.node-ID` names used to raise inotify events.
     pub fn record_alias_lookup(&mut self, id: NodeId) -> Option<u64> {
         self.nodes.get_mut(&id)?.1 += 1;
-        Some(self.real(id).map_or(0, |real| real.generation))
+        Some(self.generation(id))
+    }
+
+    /// Returns the node's FUSE generation number. A generated folder has that of its real folder.
+    /// Otherwise, when that folder's inode number is reused, the kernel would try to move the old
+    /// generated folder into the new one, which fails with `ESTALE` while any rename is in progress.
+    pub fn generation(&self, id: NodeId) -> u64 {
+        use GeneratedNode::{Hidden, Lines, Out};
+        match self.get(id) {
+            Some(Node::Real(real)) => real.generation,
+            Some(Node::Generated(Hidden(folder))) => self.generation(*folder),
+            Some(Node::Generated(Lines(scope) | Out(scope))) => self.generation(scope.folder),
+            _ => 0,
+        }
     }
 
     pub fn former_files(&self, name: &EntryName) -> Vec<NodeId> {
