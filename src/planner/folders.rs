@@ -60,8 +60,13 @@ impl FolderTracker {
     }
 
     /// Queues the folder's first scan now, if it is still waiting for that.
-    fn queue_initial_scan(&mut self, folder: &Path) {
+    fn queue_initial_scan(&mut self, tree: &mut ProgramTree, folder: &Path) {
         if self.initial.remove(folder) {
+            // Events can come as soon as the scan adds its watch, before its result does. Those of
+            // an unknown folder would be ignored.
+            if tree.folder(split_path(folder).0).is_some() {
+                tree.add_folder(folder);
+            }
             self.scans.push(folder.into()).merge(self.initial.options());
         }
     }
@@ -137,7 +142,9 @@ impl FolderTracker {
         from: &Path,
         to: &Path,
     ) {
-        self.initial.below(from).iter().for_each(|folder| self.queue_initial_scan(folder));
+        for folder in self.initial.below(from) {
+            self.queue_initial_scan(&mut programs.tree, &folder);
+        }
         programs.move_tree(from, to);
         changes.follow_move(&programs.tree, from, to);
         for (path, options) in self.scans.extract_below(from) {
@@ -180,7 +187,7 @@ impl FolderTracker {
         }
     }
 
-    pub fn next_query(&mut self, tree: &ProgramTree) -> Option<IssuedQuery> {
+    pub fn next_query(&mut self, tree: &mut ProgramTree) -> Option<IssuedQuery> {
         loop {
             let path = self.scans.pop().or_else(|| self.initial.peek())?;
             if let Some(query) = self.scan_query(tree, path) {
@@ -190,8 +197,8 @@ impl FolderTracker {
     }
 
     /// Returns `None` if `path` has no pending scan, or is the placeholder of a moved folder.
-    pub fn scan_query(&mut self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
-        self.queue_initial_scan(&path);
+    pub fn scan_query(&mut self, tree: &mut ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
+        self.queue_initial_scan(tree, &path);
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
         let mut options = options.clone();

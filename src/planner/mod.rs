@@ -313,7 +313,7 @@ impl Planner {
     fn next_query(&mut self, queue: QueryQueueId) -> Option<Action> {
         let (generation, query) = match queue {
             _ if self.in_flight.contains_key(&queue) => None,
-            QueryQueueId::Folders => self.folders.next_query(&self.programs.tree),
+            QueryQueueId::Folders => self.folders.next_query(&mut self.programs.tree),
             QueryQueueId::Programs => self.changes.next_query(&self.programs),
         }?;
         self.in_flight.insert(queue, generation);

@@ -84,7 +84,7 @@ impl<R: Request> PendingRequest<R> {
             (queued, self.stage) = match self.stage {
                 Scans(depth) if depth <= deepest.iter().count() => {
                     let path = deepest.iter().take(depth).collect();
-                    (Vec::from_iter(folders.scan_query(&programs.tree, path)), Scans(depth + 1))
+                    (Vec::from_iter(folders.scan_query(&mut programs.tree, path)), Scans(depth + 1))
                 }
                 Scans(_) => (Vec::new(), if depends_on_files { Authors } else { Reply }),
                 Authors => (changes.author_queries(programs, &folder), Staleness),

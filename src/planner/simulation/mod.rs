@@ -33,7 +33,7 @@ use super::write_policy::ChangeLog;
 use super::{ConcurrencyLimits, Event, EventSource, Planner};
 use crate::run::SETTINGS_FILE;
 
-const SEEDS: u64 = 4000;
+const SEEDS: u64 = 5000;
 /// How many failing seeds a thread finds before it stops.
 const MAX_FAILURES: usize = 8;
 /// The number of user operations in a seed, divided among its users.
