@@ -131,5 +131,5 @@ while not os.path.exists("stop"): os.rename("view/a/f", "view/b/f"); os.rename("
             rm -r source/$round
         done | sort -u
         touch stop; wait"#;
-    crate::mounted_beside(&[("a/f", ""), ("b/other", "")]).prints(script, "0\n");
+    mounted_beside(&[("a/f", ""), ("b/other", "")]).prints(script, "0\n");
 }
