@@ -126,7 +126,7 @@ fn serve(
     fatal::install_panic_hook();
     let mount = Mount::start(source, mountpoint, polling, shutdown::request)
         .map_err(|error| mount_failure(source, &error))?;
-    mount.problems().into_iter().for_each(print::warning);
+    mount.problems.iter().for_each(print::warning);
     // Keep serving even if the success message cannot be written.
     let _ = on_ready();
     signals.wait();

@@ -1,6 +1,7 @@
 //! The daemon's log file, which is kept in the state folder next to the history.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -25,9 +26,13 @@ impl DaemonLog {
         Self(state)
     }
 
-    /// Appends a line to the log. Ignores errors, as an unwritable log must not stop the daemon.
+    /// Appends a line. Reopens the log each time, as another of the user's daemons may rotate it.
     pub fn write(&self, message: &str) {
-        let _ = self.0.open().and_then(|dir| append(&dir, message));
+        self.open().write(message);
+    }
+
+    pub fn open(&self) -> OpenLog {
+        OpenLog(self.0.open().and_then(|dir| rotate_and_open(&dir)).ok())
     }
 
     pub fn requested_level() -> Option<OsString> {
@@ -53,6 +58,17 @@ impl DaemonLog {
     }
 }
 
+/// The log, opened to append one line. Errors are ignored, as they must not stop the daemon.
+pub struct OpenLog(Option<File>);
+
+impl OpenLog {
+    pub fn write(self, message: &str) {
+        let time = humantime::format_rfc3339_millis(SystemTime::now());
+        let line = format!("{time} {}\n", printable(message));
+        let _ = self.0.map(|mut file| file.write_all(line.as_bytes()));
+    }
+}
+
 /// Copies `tracing` output to the log. Adds the PID to each event, because daemons share the log.
 struct TraceWriter(DaemonLog);
 
@@ -67,13 +83,10 @@ impl Write for TraceWriter {
     }
 }
 
-/// Appends a line, reopening the log each time because another of the user's daemons may rotate it.
-fn append(dir: &Dir, message: &str) -> io::Result<()> {
+fn rotate_and_open(dir: &Dir) -> io::Result<File> {
     if dir.stat(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
         renameat(dir, DaemonLog::FILE, dir, "log.old")?;
     }
-    let time = humantime::format_rfc3339_millis(SystemTime::now());
-    let line = format!("{time} {}\n", printable(message));
     let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND;
-    dir.open_file(DaemonLog::FILE, flags, Mode::RUSR | Mode::WUSR)?.write_all(line.as_bytes())
+    dir.open_file(DaemonLog::FILE, flags, Mode::RUSR | Mode::WUSR)
 }

@@ -119,10 +119,14 @@ pub struct Mount {
     daemon: Arc<Daemon>,
     notify_helper: Option<Arc<NotifyHelper>>,
     locator: Arc<MountLocator>,
+    /// The daemon's problems at the time of mounting.
+    pub problems: Vec<String>,
 }
 
 impl Mount {
     /// Both paths must be absolute. `quit` is called when the session ends or is asked to end.
+    /// The state folder is set up before the first request is answered, so a script that waits for
+    /// the mount may then copy or remove it.
     pub fn start(
         source: &Path,
         mountpoint: &Path,
@@ -141,6 +145,9 @@ impl Mount {
         let invalidator = Arc::new(CacheInvalidator { nodes: nodes.clone(), queue: queue.clone() });
         let daemon =
             daemon::start(source.into(), state, DaemonLimits::default(), polling, invalidator)?;
+        NotifyHelper::check_support(&daemon);
+        // Find the state folder now: its path may pass through the mount, which cannot answer yet.
+        let (problems, log) = (daemon.problems(Path::new("")), daemon.log.open());
         let (entry, end) = Default::default();
         let locator = Arc::new(MountLocator { initial_path: mountpoint.into(), entry, end, quit });
         let view = Arc::new(View::new(daemon.clone(), nodes, locator.clone())?);
@@ -162,6 +169,7 @@ impl Mount {
         page_cache.connect(session.notifier());
         let notifier = session.notifier();
         DetachedThread::spawn("invalidate", move || send_invalidations(&notifier, invalidations))?;
+        log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
         let session_tracker = locator.clone();
         DetachedThread::spawn("session", move || {
             let end = session_tracker.classify(session.run());
@@ -171,12 +179,7 @@ impl Mount {
         })?;
         let notify_helper =
             listed.map(|mount| NotifyHelper::start(view, queue, mount)).transpose()?;
-        daemon.log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
-        Ok(Self { daemon, notify_helper, locator })
-    }
-
-    pub fn problems(&self) -> Vec<String> {
-        self.daemon.problems(Path::new(""))
+        Ok(Self { daemon, notify_helper, locator, problems })
     }
 
     /// Returns and logs the reason why unmounting is not possible yet, if there is one.

@@ -273,6 +273,16 @@ fn a_daemon_uses_its_state_folder_again_after_it_was_removed() {
 }
 
 #[test]
+fn the_state_folder_is_complete_when_the_mount_first_answers() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("progs/hello.txt", "")]);
+    let script = "mkdir view; esofsd mount -f progs view > /dev/null &
+        until [ -e view/hello.txt ]; do :; done
+        cd $XDG_STATE_HOME/esofsd; echo history/f* history/*.db; grep -c mounted log";
+    sandbox.prints(script, "history/format history/index.db\n1\n");
+}
+
+#[test]
 fn a_reader_gets_a_new_run_once_the_state_folder_is_writable_again() {
     require!("fuse");
     require!("root");

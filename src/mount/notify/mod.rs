@@ -19,6 +19,7 @@ use parking_lot::Mutex;
 use self::helper_process::is_supported;
 use self::queue::NotificationQueue;
 use self::targets::{NotifyTouch, TouchResolver};
+use crate::daemon::Daemon;
 use crate::disk::error_text;
 use crate::os::background::DetachedThread;
 use crate::os::mount_table::{FS_SUBTYPE, MountEntry};
@@ -40,17 +41,21 @@ pub struct NotifyHelper {
 }
 
 impl NotifyHelper {
+    /// Records a problem if the helper cannot work on this kernel.
+    pub fn check_support(daemon: &Daemon) {
+        if !is_supported() {
+            daemon.add_problem(
+                "editors are not notified of runs, because openat2 is missing; \
+                 that needs Linux 5.6 or later",
+            );
+        }
+    }
+
     pub fn start(
         view: Arc<View>,
         queue: Arc<NotificationQueue>,
         mount: MountEntry,
     ) -> io::Result<Arc<Self>> {
-        if !is_supported() {
-            view.daemon().add_problem(
-                "editors are not notified of runs, because openat2 is missing; \
-                 that needs Linux 5.6 or later",
-            );
-        }
         let helper = Arc::new(Self { view, mount, child: Mutex::new(ChildState::NotStarted) });
         let worker = helper.clone();
         DetachedThread::spawn("notify", move || worker.run(&queue))?;
