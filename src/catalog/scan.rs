@@ -2,13 +2,16 @@
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
+use std::io;
 use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rustix::fs::{Mode, OFlags};
+
 use super::{Catalog, ProgramName, ProgramPath};
-use crate::disk::{DirEntry, Kind, split_path};
+use crate::disk::{Dir, DirEntry, FileStamp, Kind, Meta, scan_fd, split_path};
 use crate::lang::Language;
 use crate::lang::rtzbf::names::{self, ProgramEvidence};
 use crate::run::{SETTINGS_FILE, line_names};
@@ -25,6 +28,17 @@ pub(super) struct FolderScan {
 }
 
 impl FolderScan {
+    fn read(root: &Dir, folder: &Path) -> io::Result<(FileStamp, Arc<Self>)> {
+        let dir = root.open_file(folder, OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
+        let (stamp, mut scan) = (Meta::of(&dir)?.stamp, Self::default());
+        scan_fd(&dir, |entry| {
+            scan.add(entry);
+            ControlFlow::Continue(())
+        })?;
+        scan.files.sort();
+        Ok((stamp, Arc::new(scan)))
+    }
+
     fn add(&mut self, entry: DirEntry) {
         if !self.has_lines {
             let name = decode_name(entry.name.as_bytes());
@@ -52,16 +66,8 @@ pub fn may_define_program(name: &OsStr) -> bool {
 impl Catalog {
     pub(super) fn scan_folder(&self, folder: &Path) -> Arc<FolderScan> {
         let Some(meta) = self.root.stat(folder) else { return Arc::default() };
-        self.scans.get(meta.stamp, || {
-            let mut scan = FolderScan::default();
-            // A folder that cannot be listed has no programs.
-            let _ = self.root.scan(folder, |entry| {
-                scan.add(entry);
-                ControlFlow::Continue(())
-            });
-            scan.files.sort();
-            Arc::new(scan)
-        })
+        // A folder that cannot be listed has no programs.
+        self.scans.get(meta.stamp, || FolderScan::read(&self.root, folder)).unwrap_or_default()
     }
 
     /// Whether any file name in the folder is an rtzbf line. Checks the line that the last call
@@ -151,5 +157,49 @@ impl Catalog {
         }
         found.sort_by(|(left, _), (right, _)| left.cmp(right));
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{fs, thread};
+
+    use rustix::fs::{CWD, RenameFlags, renameat_with};
+
+    use super::*;
+
+    #[test]
+    fn a_rename_during_a_scan_does_not_hide_a_program_afterwards() {
+        let temp = tempfile::tempdir().unwrap();
+        let [a, b, c] = ["a", "b", "c"].map(|name| temp.path().join(name));
+        for folder in [&a, &b] {
+            fs::create_dir_all(folder.join("inner")).unwrap();
+        }
+        fs::write(a.join("inner/p.naz"), "7a1o").unwrap();
+        let (root, inner) = (Dir::open(temp.path()).unwrap(), Path::new("a/inner"));
+        while !root.stat(inner).unwrap().stamp.is_stable() {
+            thread::yield_now();
+        }
+        let exchange = || renameat_with(CWD, &a, CWD, &b, RenameFlags::EXCHANGE).unwrap();
+        let move_and_return = || fs::rename(&a, &c).and_then(|()| fs::rename(&c, &a)).unwrap();
+        let mut catalogs = Vec::new();
+        thread::scope(|scope| {
+            let renamer = scope.spawn(|| {
+                for _ in 0..500 {
+                    exchange();
+                    exchange();
+                    move_and_return();
+                }
+            });
+            while !renamer.is_finished() && catalogs.len() < 5000 {
+                let catalog = Catalog::new(root.clone(), temp.path().into(), None);
+                catalog.scan_folder(inner);
+                catalogs.push(catalog);
+            }
+        });
+        for catalog in catalogs {
+            assert_eq!(catalog.scan_folder(inner).files, ["p.naz"]);
+            assert!(catalog.scan_folder(Path::new("b/inner")).files.is_empty());
+        }
     }
 }

@@ -1,7 +1,6 @@
 //! A cache of values computed from files, each valid until its file changes.
 
 use std::collections::HashMap;
-use std::convert::Infallible;
 
 use parking_lot::Mutex;
 
@@ -18,17 +17,15 @@ impl<T: Clone> StampCache<T> {
         Self { capacity, entries: Mutex::default() }
     }
 
-    /// Returns the value for the file whose current stamp is `stamp`, computing it if necessary.
-    pub fn get(&self, stamp: FileStamp, compute: impl FnOnce() -> T) -> T {
-        let Ok(value) = self.try_get(stamp, || Ok::<T, Infallible>(compute()));
-        value
-    }
-
-    /// Like [`Self::get`]. Errors are not cached, since their cause may be unrelated to the file.
-    pub fn try_get<E>(
+    /// Returns the value for the file whose current stamp is `stamp`, calling `read` if necessary.
+    ///
+    /// `read` also returns the stamp of the file that it opened, which is another file if a folder
+    /// on its path was renamed meanwhile. That result is not cached. Nor is an error, since its
+    /// cause may be unrelated to the file.
+    pub fn get<E>(
         &self,
         stamp: FileStamp,
-        compute: impl FnOnce() -> Result<T, E>,
+        read: impl FnOnce() -> Result<(FileStamp, T), E>,
     ) -> Result<T, E> {
         if let Some((cached, value)) = self.entries.lock().get(&stamp.id)
             && *cached == stamp
@@ -36,8 +33,8 @@ impl<T: Clone> StampCache<T> {
             return Ok(value.clone());
         }
         let is_stable = stamp.is_stable();
-        let value = compute()?;
-        if is_stable {
+        let (opened, value) = read()?;
+        if is_stable && opened == stamp {
             let mut entries = self.entries.lock();
             if entries.len() >= self.capacity {
                 entries.clear();

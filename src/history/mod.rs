@@ -212,7 +212,7 @@ impl History {
         let Some(index) = self.index_stamp() else { return Ok(None) };
         // Restores are never queued in `self.pending`, so that queue need not be flushed.
         let query = |store: &Store| store.lock(timeout, progress, Index::restore_markers);
-        let markers = self.markers.try_get(index, || self.with_store(query).map(Arc::new));
+        let markers = self.markers.get(index, || Ok((index, Arc::new(self.with_store(query)?))));
         let markers = default_unless_locked(markers)?;
         let mut alike = markers.iter().rev().filter(|marker| marker.describes(now)).peekable();
         let path = alike.peek().map(|_| path());

@@ -28,7 +28,7 @@ const MAX_SESSIONS: usize = 64;
 
 pub(super) struct LineFolders {
     backing: Arc<BackingTree>,
-    line_cache: StampCache<Option<Arc<TextLines>>>,
+    line_cache: StampCache<Arc<TextLines>>,
     /// Each file's edit session, by its path relative to the root. The lock also serialises edits.
     sessions: Mutex<HashMap<PathBuf, EditSession>>,
 }
@@ -106,9 +106,9 @@ impl LineFolders {
             Err(Error { errno: Errno::PERM, .. }) => return Ok(T::default()),
             file => file?,
         };
-        let lines = self.line_cache.get(file.meta.stamp, || Some(Arc::new(file.read().ok()?.1)));
+        let read = || file.read().map(|(stamp, _, lines)| (stamp, Arc::new(lines)));
+        let Ok(lines) = self.line_cache.get(file.meta.stamp, read) else { return Ok(T::default()) };
         let sessions = self.sessions.lock();
-        let Some(lines) = lines else { return Ok(T::default()) };
         Ok(visit(&lines, sessions.get(&file.path).unwrap_or(&EditSession::default())))
     }
 
@@ -133,7 +133,7 @@ impl LineFolders {
             let errno = if error == LineEditError::TooLarge { Errno::FBIG } else { Errno::INVAL };
             Error::with_cause(errno, format!("{}: {error}", file.path.display()))
         };
-        let (old_bytes, mut lines) = file.read()?;
+        let (_, old_bytes, mut lines) = file.read()?;
         if let Some(removed) = removed {
             if !session.line_names(&lines, removed.number).contains(removed) {
                 return Err(Errno::NOENT.into());

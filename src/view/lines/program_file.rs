@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, AtFlags, Timespec, Timestamps, UTIME_NOW, accessat, utimensat};
 use rustix::io::Errno;
 
-use crate::disk::{AtomicFile, Conflict, FileProperties, Fingerprint, Meta, has_writer};
+use crate::disk::{AtomicFile, Conflict, FileProperties, FileStamp, Fingerprint, Meta, has_writer};
 use crate::history::{Cause, OldContents};
 use crate::planner::write_policy::Operation;
 use crate::run::{ConfinedPath, resolve};
@@ -42,8 +42,8 @@ impl<'a> ProgramFile<'a> {
         }
     }
 
-    pub fn read(&self) -> Result<(Vec<u8>, TextLines)> {
-        let (bytes, _) = self.target.dir()?.read(self.target.name(), MAX_SOURCE_BYTES)?;
+    pub fn read(&self) -> Result<(FileStamp, Vec<u8>, TextLines)> {
+        let (bytes, meta) = self.target.dir()?.read(self.target.name(), MAX_SOURCE_BYTES)?;
         let bad_encoding = || {
             let cause = format!(
                 "{} is not valid in the encoding that its byte-order mark declares",
@@ -52,7 +52,7 @@ impl<'a> ProgramFile<'a> {
             Error::with_cause(Errno::ILSEQ, cause)
         };
         let lines = TextLines::parse(&bytes).ok_or_else(bad_encoding)?;
-        Ok((bytes, lines))
+        Ok((meta.stamp, bytes, lines))
     }
 
     pub fn touch(&self, caller: Caller) -> Result<()> {
