@@ -23,7 +23,7 @@ pub fn main() {
             run_writer(&first.join("inner"), round);
             fs::rename(&first, &second).unwrap();
             run_writer(&second.join("inner"), round + 1);
-            fs::remove_dir_all(scratch.folder(&format!("p/moved{round}"))).unwrap();
+            fs::remove_dir_all(second).unwrap();
         }
         println!(
             "{:4} s, {round:6} rounds: {:.1} MB",

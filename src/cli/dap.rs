@@ -1,23 +1,15 @@
 //! `esofsd dap`: runs the debug adapter on the standard streams.
 
-use std::io::{self, BufReader, IsTerminal};
 use std::path::Path;
 
 use super::failure::{ErrorContext, Failure, Result};
-use super::stdio::BlockingStream;
+use super::stdio::editor_streams;
 use super::target::{self, ConfiguredInput};
 use crate::editor::dap::{self, Launch};
 use crate::run::Limits;
 
 pub fn main() -> Result {
-    if io::stdin().is_terminal() {
-        return Err(Failure::usage(
-            "`esofsd dap` talks to an editor, and not to a terminal",
-            "name it as the debug adapter in your editor's settings, or use `esofsd debug`",
-        ));
-    }
-    let (input, output) =
-        (BufReader::new(BlockingStream(io::stdin())), BlockingStream(io::stdout()));
+    let (input, output) = editor_streams("dap", "debug adapter", "debug")?;
     dap::serve(input, output, launch).context("serve", Path::new("the editor"))
 }
 

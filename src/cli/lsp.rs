@@ -1,10 +1,9 @@
 //! `esofsd lsp`: runs the language server on the standard streams.
 
-use std::io::{self, BufReader, IsTerminal};
 use std::path::Path;
 
 use super::failure::{ErrorContext, Failure, Result};
-use super::stdio::BlockingStream;
+use super::stdio::editor_streams;
 use crate::editor::lsp::{self, ServerExit};
 
 #[derive(clap::Args)]
@@ -18,14 +17,7 @@ pub struct Arguments {
 }
 
 pub fn main(_: Arguments) -> Result {
-    if io::stdin().is_terminal() {
-        return Err(Failure::usage(
-            "`esofsd lsp` talks to an editor, and not to a terminal",
-            "name it as the language server in your editor's settings, or use `esofsd check`",
-        ));
-    }
-    let (input, output) =
-        (BufReader::new(BlockingStream(io::stdin())), BlockingStream(io::stdout()));
+    let (input, output) = editor_streams("lsp", "language server", "check")?;
     match lsp::serve(input, output).context("serve", Path::new("the editor"))? {
         ServerExit::Clean => Ok(()),
         // The LSP specification requires this exit code.

@@ -1,10 +1,12 @@
 //! Blocking access to the standard streams, which a parent process may have made non-blocking.
 
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
 use std::os::fd::AsFd;
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::retry_on_intr;
+
+use super::failure::{Failure, Result};
 
 /// Polls and retries when the stream fails with `EAGAIN`. Clearing `O_NONBLOCK` instead would also
 /// clear it for the parent process.
@@ -59,6 +61,24 @@ impl<T: AsFd + BufRead> BufRead for BlockingStream<T> {
 
 pub fn stdin() -> impl BufRead {
     BlockingStream(io::stdin().lock())
+}
+
+/// Returns the streams for `command`, which is an editor's `role`. On a terminal it fails instead,
+/// and suggests the command `alternative`.
+pub fn editor_streams(
+    command: &str,
+    role: &str,
+    alternative: &str,
+) -> Result<(impl BufRead + Send + use<>, impl Write + Send + use<>)> {
+    if io::stdin().is_terminal() {
+        return Err(Failure::usage(
+            format!("`esofsd {command}` talks to an editor, and not to a terminal"),
+            format!(
+                "name it as the {role} in your editor's settings, or use `esofsd {alternative}`"
+            ),
+        ));
+    }
+    Ok((BufReader::new(BlockingStream(io::stdin())), BlockingStream(io::stdout())))
 }
 
 pub fn write_stdout(bytes: &[u8]) -> io::Result<()> {

@@ -284,14 +284,14 @@ impl Session {
         let (path, count) = (path.map(|path| absolute(path.as_ref())), requested.len());
         self.breakpoints.in_files.insert(path.clone(), requested);
         self.update_breakpoints();
-        // Before the launch, check them as if their own file were the program.
-        let own_job = || Some((self.launcher)(path.as_ref()?).ok()?.job);
-        let job = self.program.as_ref().map(|it| it.launch.job.clone()).or_else(own_job);
-        let breakpoints = match job {
-            Some(job) => {
-                self.breakpoints.file_statuses(&path, &job, &Sources::new(&job, self.numbering))
-            }
-            None => (0..count).map(|_| BreakpointStatus::default()).collect(),
+        let statuses = |job: &_, sources: &_| self.breakpoints.file_statuses(&path, job, sources);
+        let breakpoints = if let Some(program) = &self.program {
+            statuses(&program.launch.job, &program.sources)
+        } else if let Some(Ok(own)) = path.as_deref().map(self.launcher) {
+            // Before the launch, check them as if their own file were the program.
+            statuses(&own.job, &Sources::new(&own.job, self.numbering))
+        } else {
+            (0..count).map(|_| BreakpointStatus::default()).collect()
         };
         ResponseBody::Breakpoints { breakpoints }
     }
