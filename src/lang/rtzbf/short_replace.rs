@@ -4,6 +4,7 @@
 use super::fast_path::FastSlots;
 use super::parse::Slot;
 use super::value::VariableValue;
+use crate::lang::decimal::Decimal;
 
 const MAX_NEEDLE_LEN: usize = 7;
 /// The longest source and result. It also bounds the time that one step can take.
@@ -35,38 +36,42 @@ impl ShortReplace {
     /// Returns `None`, having changed nothing, if the instruction needs the slow path.
     #[inline(never)]
     pub fn execute(&self, values: &mut FastSlots) -> Option<()> {
-        let (source, with) = (&values[usize::from(self.source)], &values[usize::from(self.with)]);
-        if matches!(source, VariableValue::Unset) || matches!(with, VariableValue::Unset) {
-            return None;
-        }
-        let mut buffer = [0; MAX_TEXT_LEN];
-        let length = source
-            .with_text(|text| with.with_text(|with| self.replace(text, with, &mut buffer)))?;
+        let (mut source_digits, mut with_digits, mut buffer) = (None, None, [0; MAX_TEXT_LEN]);
+        let source = text_of(&values[usize::from(self.source)], &mut source_digits)?;
+        let with = text_of(&values[usize::from(self.with)], &mut with_digits)?;
+        let length = self.replace(source, with, &mut buffer)?;
         values[usize::from(self.result)].overwrite(&buffer[..length])
     }
 
+    /// Uses plain loops, which are quicker here than calls to `memcmp` and `memcpy`.
     #[inline(always)]
     fn replace(&self, text: &[u8], with: &[u8], buffer: &mut [u8; MAX_TEXT_LEN]) -> Option<usize> {
-        let (mut rest, mut length) = (Some(text).filter(|it| it.len() <= MAX_TEXT_LEN)?, 0);
-        let needle = self.needle.get(..self.needle_len.into())?;
-        // Plain loops are quicker here than calls to `memcmp` and `memcpy`.
-        let mut push = |&byte: &u8| {
-            *buffer.get_mut(length)? = byte;
-            length += 1;
-            Some(())
-        };
-        while let [first, others @ ..] = rest {
-            if *first == self.needle[0]
-                && let Some((start, after)) = rest.split_at_checked(needle.len())
-                && start.iter().zip(needle).skip(1).all(|(left, right)| left == right)
+        let mut rest = Some(text).filter(|it| it.len() <= MAX_TEXT_LEN)?.iter();
+        let (&first, others) = self.needle.get(..self.needle_len.into())?.split_first()?;
+        let mut free = buffer.iter_mut();
+        while let Some(&byte) = rest.next() {
+            if byte == first
+                && let Some((start, after)) = rest.as_slice().split_at_checked(others.len())
+                && start.iter().zip(others).all(|(left, right)| left == right)
             {
-                with.iter().try_for_each(&mut push)?;
-                rest = after;
+                for &byte in with {
+                    *free.next()? = byte;
+                }
+                rest = after.iter();
             } else {
-                push(first)?;
-                rest = others;
+                *free.next()? = byte;
             }
         }
-        Some(length)
+        Some(MAX_TEXT_LEN - free.len())
+    }
+}
+
+/// Returns `None` for an unset variable, which needs a warning. An integer is written to `digits`.
+#[inline(always)]
+fn text_of<'a>(value: &'a VariableValue, digits: &'a mut Option<Decimal>) -> Option<&'a [u8]> {
+    match value {
+        VariableValue::Unset => None,
+        VariableValue::Integer(integer) => Some(digits.insert(Decimal::new(*integer)).bytes()),
+        VariableValue::Text(text) => Some(text),
     }
 }
