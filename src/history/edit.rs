@@ -10,7 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use super::History;
 use super::error::Result;
-use super::index::{NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
+use super::index::{
+    NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef, unique_id,
+};
 use super::recorder::prune_runs;
 use crate::disk::Digest;
 
@@ -24,7 +26,7 @@ pub struct EditId(String);
 
 impl Default for EditId {
     fn default() -> Self {
-        Self(RunChainId::new().0)
+        Self(unique_id())
     }
 }
 

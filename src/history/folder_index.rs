@@ -5,7 +5,7 @@ use std::ops::Bound::{Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::RunChainId;
+use super::index::unique_id;
 use crate::disk::{FolderId, rebase_path};
 
 const MAX_DISPLACED: usize = 64;
@@ -106,13 +106,13 @@ impl FolderIndex {
 /// Returns a unique made-up path. It contains a NUL, so no real folder can have it. It is absolute,
 /// so joining it to the daemon's root leaves it the same even if that root moves.
 fn new_placeholder() -> PathBuf {
-    format!("/\0{}", RunChainId::new().0).into()
+    format!("/\0{}", unique_id()).into()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::history::index::{Index, NewRun, RunKind, Timestamp};
+    use crate::history::index::{Index, NewRun, RunChainId, RunKind, Timestamp};
 
     const FOLDERS: [&str; 4] = ["a", "a b", "a/k", "b"];
 

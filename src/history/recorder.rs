@@ -6,7 +6,9 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::error::{Result, StoreResult};
-use super::index::{Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
+use super::index::{
+    Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef, unique_id,
+};
 use super::lock::{LONG_WAIT, SHORT_WAIT};
 use super::store::CachedConnection;
 use super::{History, OldContents};
@@ -61,7 +63,7 @@ impl RunRecorder {
         program: PathBuf,
         undoing: Option<RunChainId>,
     ) -> Self {
-        let (RunChainId(key), time) = (RunChainId::new(), Timestamp::now());
+        let (key, time) = (unique_id(), Timestamp::now());
         let run = Arc::new(NewRun { key, kind, chain, program, time, undoing });
         Self { _open_index: history.index_cache(), history, run, steps: 0, has_failed: false }
     }

@@ -15,15 +15,20 @@ use crate::history::error::StoreResult;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecordId(pub i64);
 
+/// Returns a text that no other call returns, in this process or another.
+pub fn unique_id() -> String {
+    static COUNT: AtomicU64 = AtomicU64::new(0);
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+    format!("{now:020}-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed))
+}
+
 /// A unique ID shared by the runs of one chain, in which each run's writes trigger the next.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct RunChainId(pub String);
 
 impl RunChainId {
     pub fn new() -> Self {
-        static COUNT: AtomicU64 = AtomicU64::new(0);
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-        Self(format!("{now:020}-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed)))
+        Self(unique_id())
     }
 
     pub fn with_suffix(&self, suffix: impl std::fmt::Display) -> Self {
