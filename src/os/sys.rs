@@ -129,6 +129,17 @@ pub fn release_free_memory() {
     };
 }
 
+/// Fixes the sizes above which glibc returns freed memory by itself. By default it raises them to
+/// fit the largest block freed so far. `fuser` frees one of 16 MiB as it mounts, and from then on no
+/// thread's arena would ever shrink. 2 MiB lets the buffer of the largest FUSE read be reused.
+pub fn fix_allocator_thresholds() {
+    #[cfg(target_env = "gnu")]
+    for parameter in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+        // SAFETY: the call takes no pointer, and only sets a parameter under the allocator's lock.
+        unsafe { libc::mallopt(parameter, 2 << 20) };
+    }
+}
+
 /// Closes inherited descriptors other than stdio, so that the daemon keeps no caller's pipe open.
 pub fn close_inherited_descriptors() {
     // SAFETY: the daemon calls this before it opens anything, so no value owns these descriptors.
