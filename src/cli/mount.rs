@@ -124,7 +124,7 @@ fn serve(
 ) -> Result {
     let signals = shutdown::block_signals();
     fatal::install_panic_hook();
-    sys::fix_allocator_thresholds();
+    sys::limit_allocator_caching();
     let mount = Mount::start(source, mountpoint, polling, shutdown::request)
         .map_err(|error| mount_failure(source, &error))?;
     mount.problems.iter().for_each(print::warning);

@@ -129,14 +129,18 @@ pub fn release_free_memory() {
     };
 }
 
-/// Fixes the sizes above which glibc returns freed memory by itself. By default it raises them to
-/// fit the largest block freed so far. `fuser` frees one of 16 MiB as it mounts, and from then on no
-/// thread's arena would ever shrink. 2 MiB lets the buffer of the largest FUSE read be reused.
-pub fn fix_allocator_thresholds() {
+/// Stops glibc from keeping a daemon's freed memory. By default each thread has its own arena, which
+/// shrinks only by more than the largest block freed so far, and `fuser` frees 16 MiB as it mounts.
+pub fn limit_allocator_caching() {
+    // With 2 MiB, the buffer of the largest FUSE read is still reused.
     #[cfg(target_env = "gnu")]
-    for parameter in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+    for (parameter, value) in [
+        (libc::M_ARENA_MAX, 2),
+        (libc::M_MMAP_THRESHOLD, 2 << 20),
+        (libc::M_TRIM_THRESHOLD, 2 << 20),
+    ] {
         // SAFETY: the call takes no pointer, and only sets a parameter under the allocator's lock.
-        unsafe { libc::mallopt(parameter, 2 << 20) };
+        unsafe { libc::mallopt(parameter, value) };
     }
 }
 

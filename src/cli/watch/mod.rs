@@ -28,7 +28,7 @@ use crate::history::StateDir;
 use crate::lang::Language;
 use crate::os::background::DetachedThread;
 use crate::os::fatal;
-use crate::os::sys::BlockedSignals;
+use crate::os::sys::{BlockedSignals, limit_allocator_caching};
 use crate::run::resolve;
 use crate::source::{Diagnostic, PROGRAM_EXTENSIONS};
 use crate::view::{HIDDEN_FOLDER, MountInfo};
@@ -147,6 +147,7 @@ impl WatchCommand {
     }
 
     fn serve(self, source: PathBuf, polling: Polling) -> Result {
+        limit_allocator_caching();
         let (limits, observer) = (DaemonLimits::default(), self.reporter.clone());
         let daemon =
             match daemon::start(source, StateDir::default_path(), limits, polling, observer) {
