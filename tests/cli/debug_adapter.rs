@@ -126,6 +126,20 @@ fn a_folder_is_shown_as_a_listing_with_its_variables_and_flags() {
 }
 
 #[test]
+fn breakpoints_in_a_folder_work_before_the_launch_and_after_a_line_is_added() {
+    let sandbox = Sandbox::with(&[("p/10•inv•x•a", ""), ("p/20•out•x", ""), ("p/30•out•x", "")]);
+    let mut client = DapClient::new(&sandbox);
+    let on_file = client.set_breakpoints("p/20•out•x", json!([{"line": 1}]));
+    assert_eq!(on_file, json!([{"verified": true}]));
+    client.request("launch", json!({"program": "p"}));
+    assert!(client.go("configurationDone").starts_with("breakpoint p.rtzbf:2:"));
+    sandbox.add("p", &[("05•inv•y•b", "")]);
+    let in_listing = json!({"source": {"sourceReference": 1}, "breakpoints": [{"line": 3}]});
+    assert_eq!(client.request("setBreakpoints", in_listing)["breakpoints"][0]["line"], 3);
+    assert!(client.go("continue").starts_with("breakpoint p.rtzbf:3:"));
+}
+
+#[test]
 fn input_comes_from_the_launch_or_the_settings_or_the_debug_console() {
     let sandbox = Sandbox::with(&[("p.rtzbf", "rad|a\nrad|b\nout|b\nout|a")]);
     let mut client = DapClient::launch(&sandbox, json!({"program": "p.rtzbf"}));

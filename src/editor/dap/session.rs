@@ -15,6 +15,8 @@ use super::protocol::{
 };
 use super::run_thread::{Launch, Launcher, RunThread, RunThreadEvent};
 use super::sources::{Numbering, Sources};
+use crate::disk::split_path;
+use crate::lang::rtzbf::names;
 use crate::os::background::DetachedThread;
 use crate::run::{ControlCommand, Motion, RunControl};
 
@@ -287,8 +289,8 @@ impl Session {
         let statuses = |job: &_, sources: &_| self.breakpoints.file_statuses(&path, job, sources);
         let breakpoints = if let Some(program) = &self.program {
             statuses(&program.launch.job, &program.sources)
-        } else if let Some(Ok(own)) = path.as_deref().map(self.launcher) {
-            // Before the launch, check them as if their own file were the program.
+        } else if let Some(Ok(own)) = path.as_deref().map(program_of).map(self.launcher) {
+            // Before the launch, check them against the program that their file belongs to.
             statuses(&own.job, &Sources::new(&own.job, self.numbering))
         } else {
             (0..count).map(|_| BreakpointStatus::default()).collect()
@@ -303,6 +305,12 @@ impl Session {
             );
         }
     }
+}
+
+/// Returns `file`, or its folder if it is a line of an rtzbf program.
+fn program_of(file: &Path) -> &Path {
+    let (folder, name) = split_path(file);
+    if names::is_line(&name.to_string_lossy()) { folder } else { file }
 }
 
 /// Symlinks are kept, because an editor knows its files by the paths that it has sent.

@@ -86,6 +86,8 @@ impl Sources {
             let line = SourceSpan { source, span: source.span_of(name) }.line();
             return vec![Place { file: None, line, column: None }; breakpoints.len()];
         }
+        // The listing shows the lines as they were at the launch.
+        let source = self.folder.as_ref().filter(|_| source.is_folder()).unwrap_or(source);
         let Numbering { first_line, first_column } = self.numbering;
         let positions = LineIndex::new(source.clone(), &[]);
         let place = |breakpoint: &SourceBreakpoint| {
