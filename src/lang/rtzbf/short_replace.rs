@@ -20,16 +20,16 @@ pub struct ShortReplace {
 }
 
 impl ShortReplace {
-    pub fn new([source, with, result]: [Slot; 3], text: &[u8]) -> Option<Self> {
-        let mut needle = [0; MAX_NEEDLE_LEN];
-        needle.get_mut(..text.len()).filter(|_| !text.is_empty())?.copy_from_slice(text);
+    pub fn new([source, with, result]: [Slot; 3], needle: &[u8]) -> Option<Self> {
+        let mut padded = [0; MAX_NEEDLE_LEN];
+        padded.get_mut(..needle.len()).filter(|_| !needle.is_empty())?.copy_from_slice(needle);
         let [source, with, result] = [source, with, result].map(|slot| u8::try_from(slot).ok());
         Some(Self {
             source: source?,
             with: with?,
             result: result?,
-            needle_len: text.len() as u8,
-            needle,
+            needle_len: needle.len() as u8,
+            needle: padded,
         })
     }
 
