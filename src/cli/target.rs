@@ -12,7 +12,7 @@ use super::mounts::{self, MountAwarePath};
 use super::stdio;
 use crate::catalog::{Catalog, ProgramName, ProgramPath, StdinSource, stored_copy_warning};
 use crate::disk::split_path;
-use crate::history::History;
+use crate::history::{History, folder_beneath_mount};
 use crate::lang::{Dialect, Language};
 use crate::run::{FolderLocation, Job, Limits, ProgramOrigin, SETTINGS_FILE};
 use crate::settings::{RunSettings, Settings, values};
@@ -143,7 +143,9 @@ fn direct_job(
     job.options.language = language.or(job.options.language);
     if mounts::may_be_mounted(&job.folder) {
         let folder = catalog.location().iter().chain(&program.folder).collect::<PathBuf>();
-        job.location = FolderLocation::BehindMount(MountAwarePath::new(folder).source_path());
+        let folder = MountAwarePath::new(folder);
+        let real = folder.is_in_mount().then(|| folder_beneath_mount(&job.folder)?.ok()).flatten();
+        job.location = FolderLocation::BehindMount(folder.source_path(), real);
     }
     Ok(job)
 }
@@ -195,7 +197,7 @@ fn input_settings(job: &Job) -> Option<(RunSettings, Option<StdinSource>)> {
 /// Returns the history that saves the files `job` overwrites or removes.
 pub fn history(job: &Job) -> History {
     let in_mount =
-        matches!(job.location, FolderLocation::BehindMount(_)).then(|| job.folder.current_path());
+        matches!(job.location, FolderLocation::BehindMount(..)).then(|| job.folder.current_path());
     in_mount.flatten().map_or_else(History::default, |folder| MountAwarePath::new(folder).history())
 }
 

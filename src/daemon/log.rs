@@ -1,7 +1,6 @@
 //! The daemon's log file, which is kept in the state folder next to the history.
 
 use std::ffi::OsString;
-use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -26,13 +25,9 @@ impl DaemonLog {
         Self(state)
     }
 
-    /// Appends a line. Reopens the log each time, as another of the user's daemons may rotate it.
+    /// Appends a line to the log. Ignores errors, as an unwritable log must not stop the daemon.
     pub fn write(&self, message: &str) {
-        self.open().write(message);
-    }
-
-    pub fn open(&self) -> OpenLog {
-        OpenLog(self.0.open().and_then(|dir| rotate_and_open(&dir)).ok())
+        let _ = self.0.open().and_then(|dir| append(&dir, message));
     }
 
     pub fn requested_level() -> Option<OsString> {
@@ -58,17 +53,6 @@ impl DaemonLog {
     }
 }
 
-/// The log, opened to append one line. Errors are ignored, as they must not stop the daemon.
-pub struct OpenLog(Option<File>);
-
-impl OpenLog {
-    pub fn write(self, message: &str) {
-        let time = humantime::format_rfc3339_millis(SystemTime::now());
-        let line = format!("{time} {}\n", printable(message));
-        let _ = self.0.map(|mut file| file.write_all(line.as_bytes()));
-    }
-}
-
 /// Copies `tracing` output to the log. Adds the PID to each event, because daemons share the log.
 struct TraceWriter(DaemonLog);
 
@@ -83,10 +67,13 @@ impl Write for TraceWriter {
     }
 }
 
-fn rotate_and_open(dir: &Dir) -> io::Result<File> {
+/// Appends a line, reopening the log each time because another of the user's daemons may rotate it.
+fn append(dir: &Dir, message: &str) -> io::Result<()> {
     if dir.stat(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
         renameat(dir, DaemonLog::FILE, dir, "log.old")?;
     }
+    let time = humantime::format_rfc3339_millis(SystemTime::now());
+    let line = format!("{time} {}\n", printable(message));
     let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND;
-    dir.open_file(DaemonLog::FILE, flags, Mode::RUSR | Mode::WUSR)
+    dir.open_file(DaemonLog::FILE, flags, Mode::RUSR | Mode::WUSR)?.write_all(line.as_bytes())
 }

@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use rustix::fs::{
     AtFlags, FsWord, Mode, OFlags, RawDir, ResolveFlags, fstatfs, getxattr, major, mkdirat, openat,
@@ -25,6 +25,16 @@ const DIR_FLAGS: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CL
 #[derive(Clone, Debug)]
 pub struct Dir(Arc<OwnedFd>);
 
+/// A reference to a [`Dir`] that does not keep it open.
+#[derive(Clone, Default)]
+pub struct WeakDir(Weak<OwnedFd>);
+
+impl WeakDir {
+    pub fn upgrade(&self) -> Option<Dir> {
+        self.0.upgrade().map(Dir)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct DirEntry {
     pub name: OsString,
@@ -37,6 +47,10 @@ impl Dir {
     pub fn open(path: &Path) -> io::Result<Self> {
         let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
         Ok(rustix::fs::open(path, DIR_FLAGS, Mode::empty())?.into())
+    }
+
+    pub fn downgrade(&self) -> WeakDir {
+        WeakDir(Arc::downgrade(&self.0))
     }
 
     /// Opens the subfolder at `path`, which must contain only plain names and no symlinks.
@@ -59,8 +73,8 @@ impl Dir {
     }
 
     /// Opens the subfolder `name`, creating it with mode 0700 if it is missing.
-    pub fn ensure_private_dir(&self, name: &str) -> io::Result<Self> {
-        match mkdirat(self, name, Mode::RWXU) {
+    pub fn ensure_private_dir(&self, name: impl AsRef<Path>) -> io::Result<Self> {
+        match mkdirat(self, name.as_ref(), Mode::RWXU) {
             Ok(()) | Err(Errno::EXIST) => self.open_dir(name),
             Err(error) => Err(error.into()),
         }

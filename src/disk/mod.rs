@@ -22,8 +22,8 @@ pub use cache::StampCache;
 pub use contents::{FileRange, ProgressFn, no_progress};
 pub use digest::Digest;
 pub use dir::{
-    Dir, DirEntry, error_text, is_hidden, paths_overlap, proc_fd_path, rebase_path, scan_fd,
-    split_path, sync_data,
+    Dir, DirEntry, WeakDir, error_text, is_hidden, paths_overlap, proc_fd_path, rebase_path,
+    scan_fd, split_path, sync_data,
 };
 pub use fingerprint::{CompareBy, Fingerprint};
 pub use free_space::{check_free_space, space_shortfall, with_space_check};

@@ -10,10 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use super::History;
 use super::error::Result;
-use super::index::{
-    NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef, unique_id,
-};
+use super::index::{NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
 use super::recorder::prune_runs;
+use super::unique_id::unique_id;
 use crate::disk::Digest;
 
 /// An edit is recorded as numbered steps, one per file. This first step creates the journal: the
@@ -45,7 +44,8 @@ impl History {
     /// Records an edit, in place of any earlier record with its ID.
     pub fn begin_edit(&self, edit: &EditRecord) -> Result {
         let EditRecord { id: EditId(key), folder, journal, created, removed } = edit;
-        let (chain, program, time) = (RunChainId::new(), folder.into(), Timestamp::now());
+        let (chain, program, time) =
+            (RunChainId::new(), folder.to_path_buf().into(), Timestamp::now());
         let run =
             NewRun { key: key.clone(), kind: RunKind::Edit, chain, program, time, undoing: None };
         let changes = [(journal.0, None, Some(journal.1))]
@@ -56,7 +56,7 @@ impl History {
             index.delete_run(key)?;
             let id = index.ensure_run(&run)?;
             for (number, (name, before, after)) in (JOURNAL_STEP..).zip(changes) {
-                let (path, end) = (folder.join(name), StepEnd::Known(after));
+                let (path, end) = (folder.join(name).into(), StepEnd::Known(after));
                 index.add_step(id, &NewStep { number, path, time, end }, before)?;
             }
             prune_runs(index, &run.chain)

@@ -27,6 +27,8 @@ pub struct HistoryUnusable {
 pub enum StoreError {
     #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
+    #[error("its path goes through a file or a broken symlink")]
+    BadPath,
     #[error("it has the format of a newer esofsd")]
     NewerFormat,
     #[error("it needs an upgrade, but an older esofsd (process {0}) is still using it")]
@@ -35,6 +37,16 @@ pub enum StoreError {
     Locked,
     #[error("its index is damaged ({})", printable(.0))]
     Damaged(String),
+}
+
+impl StoreError {
+    /// Converts an error from opening or creating the history's folders.
+    pub(super) fn from_opening(error: io::Error) -> Self {
+        match error.raw_os_error() {
+            Some(libc::EEXIST | libc::ENOTDIR | libc::ELOOP) => Self::BadPath,
+            _ => error.into(),
+        }
+    }
 }
 
 impl From<rusqlite::Error> for StoreError {
@@ -54,6 +66,9 @@ impl HistoryUnusable {
         match self.cause {
             StoreError::Io(_) => {
                 "make that folder writable and leave it some room, or point XDG_STATE_HOME at another"
+            }
+            StoreError::BadPath => {
+                "make that path lead to a folder, or point XDG_STATE_HOME at one, and mount again"
             }
             StoreError::NewerFormat => "use the newer esofsd, or point XDG_STATE_HOME elsewhere",
             StoreError::InUseByOlder(_) => {

@@ -5,7 +5,7 @@ use std::ops::Bound::{Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::index::unique_id;
+use super::unique_id::unique_id;
 use crate::disk::{FolderId, rebase_path};
 
 const MAX_DISPLACED: usize = 64;
@@ -128,7 +128,7 @@ mod tests {
         index.create_tables().unwrap();
         for (inode, path) in FOLDERS.into_iter().enumerate() {
             assert_eq!(known.found(folder_id(inode), Path::new(path)), []);
-            let (key, chain, program) = (path.into(), chain.clone(), root.join(path));
+            let (key, chain, program) = (path.into(), chain.clone(), root.join(path).into());
             let run = NewRun { key, kind: RunKind::Run, chain, program, time, undoing: None };
             index.ensure_run(&run).unwrap();
         }

@@ -176,7 +176,8 @@ fn read_runs(
         let Some(RunLine::Began { doer: kind, chain, program, time }) = lines.next() else {
             continue;
         };
-        let run = NewRun { key, kind, chain, program: program.0, time: time.into(), undoing: None };
+        let (program, time) = (program.0.into(), time.into());
+        let run = NewRun { key, kind, chain, program, time, undoing: None };
         timeline.push((run.time, ImportedRecord::Run(id, run)));
         let mut steps: Vec<(NewStep, _)> = Vec::new();
         for line in lines {
@@ -187,7 +188,7 @@ fn read_runs(
                         VersionRef { id: versions.get(&file).copied(), digest }
                     });
                     let (number, time, end) = (steps.len() as u64, time.into(), StepEnd::Unknown);
-                    steps.push((NewStep { number, path, time, end }, old));
+                    steps.push((NewStep { number, path: path.into(), time, end }, old));
                 }
                 RunLine::Left { step, text } if let Some((step, _)) = steps.get_mut(step) => {
                     step.end = StepEnd::Known(text);

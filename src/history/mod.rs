@@ -18,8 +18,10 @@ mod state_dir;
 mod store;
 #[cfg(test)]
 mod tests;
+mod tracked_path;
 mod undo;
 mod undo_action;
+mod unique_id;
 mod version_file;
 
 use std::io;
@@ -48,7 +50,8 @@ pub use path_history::{ListedVersion, PathHistory};
 pub use recorder::{RunRecorder, StepNumber, WrittenFile};
 pub use restore::{RestoreError, RestoreOutcome};
 pub use save::OldContents;
-pub use state_dir::{SOURCE_XATTR, StateDir};
+pub use state_dir::{SOURCE_XATTR, StateDir, folder_beneath_mount};
+pub use tracked_path::TrackedPath;
 pub use undo::{FileOutcome, SkipReason, Undo, UndoEnd};
 pub use version_file::{Author, Cause, FileRole, VersionFile};
 
@@ -95,8 +98,8 @@ impl History {
 
     fn with_store<T>(&self, work: impl FnOnce(&Store) -> StoreResult<T>) -> Result<T> {
         let open = |state| Store::open(state, &self.pending, self.index_cache());
-        let store = self.state.open_or_create().and_then(open);
-        let done = store.map_err(StoreError::Io).and_then(|store| work(&store));
+        let store = self.state.open_or_create().and_then(open).map_err(StoreError::from_opening);
+        let done = store.and_then(|store| work(&store));
         done.map_err(|cause| HistoryUnusable { state_path: self.state_path(), cause })
     }
 
@@ -212,6 +215,7 @@ impl History {
         let Some(index) = self.index_stamp() else { return Ok(None) };
         // Restores are never queued in `self.pending`, so that queue need not be flushed.
         let query = |store: &Store| store.lock(timeout, progress, Index::restore_markers);
+        // The index is reached through the open state folder, so no rename can swap it for another.
         let markers = self.markers.get(index, || Ok((index, Arc::new(self.with_store(query)?))));
         let markers = default_unless_locked(markers)?;
         let mut alike = markers.iter().rev().filter(|marker| marker.describes(now)).peekable();

@@ -6,12 +6,11 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::error::{Result, StoreResult};
-use super::index::{
-    Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef, unique_id,
-};
+use super::index::{Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
 use super::lock::{LONG_WAIT, SHORT_WAIT};
 use super::store::CachedConnection;
-use super::{History, OldContents};
+use super::unique_id::unique_id;
+use super::{History, OldContents, TrackedPath};
 use crate::disk::{Digest, FileStamp, Fingerprint, ProgressFn, no_progress};
 
 /// The oldest runs are deleted when the `runs` and `steps` tables together exceed this many rows.
@@ -52,7 +51,7 @@ pub struct WrittenFile {
 
 impl RunRecorder {
     /// Creates a recorder. The run appears in the history only once its first write is recorded.
-    pub fn new(history: Arc<History>, chain: RunChainId, program: PathBuf) -> Self {
+    pub fn new(history: Arc<History>, chain: RunChainId, program: TrackedPath) -> Self {
         Self::of_kind(RunKind::Run, history, chain, program, None)
     }
 
@@ -60,7 +59,7 @@ impl RunRecorder {
         kind: RunKind,
         history: Arc<History>,
         chain: RunChainId,
-        program: PathBuf,
+        program: TrackedPath,
         undoing: Option<RunChainId>,
     ) -> Self {
         let (key, time) = (unique_id(), Timestamp::now());
@@ -75,7 +74,7 @@ impl RunRecorder {
     /// Returns the next step's number, and a function that adds the step to the index.
     pub(super) fn next_step(
         &mut self,
-        path: PathBuf,
+        path: TrackedPath,
         end: StepEnd,
     ) -> (StepNumber, impl Fn(&Index, Option<VersionRef>) -> StoreResult + use<>) {
         self.steps += 1;
@@ -108,12 +107,12 @@ impl RunRecorder {
         old: OldContents,
         progress: ProgressFn,
     ) -> Result<(StepNumber, Fingerprint)> {
-        let (step, add) = self.next_step(old.path.into(), StepEnd::Unknown);
+        let (step, add) = self.next_step(old.path.clone(), StepEnd::Unknown);
         Ok((step, self.history.with_store(|store| old.save(store, &add, progress))?))
     }
 
     /// Records that the run is about to create a file. On error, the update stays queued for retry.
-    pub fn will_create(&mut self, path: PathBuf, progress: ProgressFn) -> (StepNumber, Result) {
+    pub fn will_create(&mut self, path: TrackedPath, progress: ProgressFn) -> (StepNumber, Result) {
         let (step, add) = self.next_step(path, StepEnd::Unknown);
         (step, self.record(LONG_WAIT, progress, move |index| add(index, None)))
     }

@@ -10,7 +10,7 @@ use super::error::StoreResult;
 use super::index::{Index, StepEnd, VersionRef};
 use super::{
     Author, Cause, History, HistoryUnusable, OldContents, PathHistory, RerunPolicy, RestoreMarker,
-    RunRecorder, VersionFile,
+    RunRecorder, TrackedPath, VersionFile,
 };
 use crate::disk::{
     AtomicFile, Conflict, ConflictResult, Digest, Dir, FileProperties, FileStamp, Fingerprint,
@@ -161,7 +161,9 @@ impl<'a> RestoreTarget<'a> {
         let file = restored.as_ref().map(|new| (new.stamp.size, new.stamp.mtime));
         let marker = RestoreMarker { path: path.clone(), time: SystemTime::now(), file, rerun };
         let end = StepEnd::Known(restored.as_ref().map(|new| new.digest));
-        let (step, add_step) = undo.as_mut().map(|undo| undo.next_step(path.clone(), end)).unzip();
+        let tracked = &TrackedPath::from(path.clone());
+        let (step, add_step) =
+            undo.as_mut().map(|undo| undo.next_step(tracked.clone(), end)).unzip();
         let record = |index: &Index, old| -> StoreResult {
             if let Some(RestoredFile { author: Author::Run, digest, .. }) = restored {
                 index.add_run_output(Digest::of_path(&path), digest)?;
@@ -177,7 +179,7 @@ impl<'a> RestoreTarget<'a> {
             }
             Some(PresentFile { file, meta, digest, properties }) => {
                 let old =
-                    OldContents { path: &path, file: &file, meta: &meta, cause: Cause::Restore };
+                    OldContents { path: tracked, file: &file, meta: &meta, cause: Cause::Restore };
                 // An undo of an edit may remove thousands of empty lines, which need no saved copy.
                 let is_line = name.to_str().is_some_and(names::is_line);
                 let saved = match undo.is_some() && is_line && meta.stamp.size == 0 {

@@ -2,8 +2,8 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::Path;
 
+use super::TrackedPath;
 use super::error::StoreResult;
 use super::index::{Index, Timestamp, Version, VersionId, VersionRef};
 use super::prune::{self, CAPACITY};
@@ -20,8 +20,7 @@ const OVERHEAD: u64 = 3 * BLOCK;
 /// A file that is about to be overwritten or removed.
 #[derive(Clone, Copy)]
 pub struct OldContents<'a> {
-    /// An absolute path.
-    pub path: &'a Path,
+    pub path: &'a TrackedPath,
     pub file: &'a File,
     pub meta: &'a Meta,
     pub cause: Cause,
@@ -63,9 +62,10 @@ impl OldContents<'_> {
         let (digest, space) = (fingerprint.digest, self.meta.allocated_bytes() + OVERHEAD);
         let (author, newest, excess) = store.transaction(progress, |index| {
             index_stray_versions(store, index)?;
+            let path = &self.path.current();
             let is_by_run =
-                has_mtime_tag(self.meta.stamp, digest) || index.is_run_output(self.path, digest)?;
-            let newest = index.path_id(self.path)?.map(|path| index.numbered(path, None));
+                has_mtime_tag(self.meta.stamp, digest) || index.is_run_output(path, digest)?;
+            let newest = index.path_id(path)?.map(|path| index.numbered(path, None));
             let author = if is_by_run { Author::Run } else { Author::Person };
             let excess = prune::bytes_to_free(store, index, space, CAPACITY)?;
             Ok((author, newest.transpose()?.flatten(), excess))
@@ -75,7 +75,7 @@ impl OldContents<'_> {
             && self.can_reuse(store, &newest, (author, digest), progress)?
             && store.transaction(progress, |index| {
                 let is_renewed = store.dir.stat(&newest.file).is_some()
-                    && index.renew_version(newest.id, self.path)?;
+                    && index.renew_version(newest.id, &self.path.current())?;
                 if is_renewed {
                     record(index, Some(VersionRef { id: Some(newest.id), digest }))?;
                 }
@@ -108,7 +108,7 @@ impl OldContents<'_> {
             && (self.cause != own_run || version.cause == own_run);
         let saved = is_alike.then(|| VersionFile::open(&store.dir, &version.file).ok());
         let Some(saved) = saved.flatten() else { return Ok(false) };
-        Ok(saved.path == self.path
+        Ok(saved.path == self.path.initial
             && saved.properties == FileProperties::read(self.file, self.meta)?
             && saved.contents().digest(progress)? == digest)
     }
@@ -121,7 +121,8 @@ impl OldContents<'_> {
         progress: ProgressFn,
     ) -> StoreResult<Digest> {
         let Self { path, file, meta, cause } = self;
-        let header = version_file::header(path, author, cause, FileProperties::read(file, meta)?)?;
+        let properties = FileProperties::read(file, meta)?;
+        let header = version_file::header(&path.initial, author, cause, properties)?;
         let mut copy = AtomicFile::new(&store.dir, 0o600)?;
         copy.file.write_all(&header)?;
         let (size, offset) = (meta.stamp.size, header.len() as u64);
@@ -138,7 +139,7 @@ impl OldContents<'_> {
             let footprint = version_file::footprint(&copy.commit(&file)?);
             store.dir.open_dir(VERSIONS_FOLDER)?.sync()?;
             let version = Version { id, number: 1, saved, size, author, cause, file, footprint };
-            index.add_version(path, &version)?;
+            index.add_version(&path.current(), &version)?;
             record(index, Some(VersionRef { id: Some(id), digest }))
         })?;
         Ok(digest)

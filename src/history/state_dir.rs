@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use rustix::fs::getxattr;
 
 use crate::disk::{Dir, Meta, error_text, proc_fd_path};
+use crate::os::mount_table::resolve_symlinks;
 
 /// An xattr that a mount reports for each on-disk folder. It holds a path that bypasses the mount.
 pub const SOURCE_XATTR: &str = "user.esofsd.source";
@@ -40,12 +41,15 @@ impl StateDir {
     }
 
     /// Like [`Self::at`], but creates the folder and opens its ancestors now, because the daemon's
-    /// mount may cover them later.
+    /// mount may cover them later. It follows no symlink after this, as one could lead into that
+    /// mount, and the daemon would then wait for itself.
     pub fn for_daemon(path: PathBuf) -> Self {
-        let open = |above: &Path| {
-            Some((open_outside_mount(above).ok()?, path.strip_prefix(above).ok()?.into()))
-        };
         let _ = create(&path);
+        let path = resolve_symlinks(path);
+        let open = |above: &Path| {
+            let dir = outside_mount(Dir::open(above).ok()?).ok()?;
+            Some((dir, path.strip_prefix(above).ok()?.into()))
+        };
         let ancestors = path.ancestors().filter_map(open).collect();
         Self { ancestors, ..Self::at(path) }
     }
@@ -65,19 +69,29 @@ impl StateDir {
         if let Some(dir) = self.opened.lock().clone().filter(exists) {
             return Ok(dir);
         }
-        let dir = open_outside_mount(&self.route())?;
+        let dir = outside_mount(match self.nearest_ancestor() {
+            Some((above, rest)) => above.open_dir(rest)?,
+            None => Dir::open(self.initial_path())?,
+        })?;
         Ok(self.opened.lock().insert(dir).clone())
     }
 
     pub fn open_or_create(&self) -> io::Result<Dir> {
-        self.open().or_else(|_| create(&self.route()).and_then(|()| self.open()))
+        self.open().or_else(|_| {
+            match self.nearest_ancestor() {
+                Some((above, rest)) => {
+                    rest.iter()
+                        .try_fold(above.clone(), |dir, name| dir.ensure_private_dir(name))?;
+                }
+                None => create(self.initial_path())?,
+            }
+            self.open()
+        })
     }
 
-    /// Returns a path to the folder via its nearest open ancestor that has not been removed.
-    fn route(&self) -> PathBuf {
-        let nearest = self.ancestors.iter().find(|(dir, _)| exists(dir));
-        nearest
-            .map_or_else(|| self.initial_path().clone(), |(dir, rest)| proc_fd_path(dir).join(rest))
+    /// Returns the nearest open ancestor that has not been removed.
+    fn nearest_ancestor(&self) -> Option<&(Dir, PathBuf)> {
+        self.ancestors.iter().find(|(dir, _)| exists(dir))
     }
 }
 
@@ -89,15 +103,18 @@ fn create(path: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(path)
 }
 
-/// Opens the folder `path`, or the real folder beneath it if it is in a mount. A lock taken through
-/// a mount would not exclude the daemon, which uses the real files.
-fn open_outside_mount(path: &Path) -> io::Result<Dir> {
-    let (dir, mut source) = (Dir::open(path)?, [0; libc::PATH_MAX as usize]);
-    let Ok(length) = getxattr(proc_fd_path(&dir), SOURCE_XATTR, &mut source) else {
-        return Ok(dir);
-    };
-    Dir::open(OsStr::from_bytes(&source[..length]).as_ref()).map_err(|error| {
+/// Returns `dir`, or the real folder beneath it if it is in a mount. A lock taken through a mount
+/// would not exclude the daemon, which uses the real files.
+fn outside_mount(dir: Dir) -> io::Result<Dir> {
+    folder_beneath_mount(&dir).unwrap_or(Ok(dir)).map_err(|error| {
         let cause = error_text(&error);
         io::Error::other(format!("it is in a mount, and cannot be reached directly: {cause}"))
     })
+}
+
+/// Opens the real folder that `dir` shows. Returns `None` unless `dir` is in an esofsd mount.
+pub fn folder_beneath_mount(dir: &Dir) -> Option<io::Result<Dir>> {
+    let mut source = [0; libc::PATH_MAX as usize];
+    let length = getxattr(proc_fd_path(dir), SOURCE_XATTR, &mut source).ok()?;
+    Some(Dir::open(OsStr::from_bytes(&source[..length]).as_ref()))
 }

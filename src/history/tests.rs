@@ -51,7 +51,7 @@ impl Fixture {
         let file = &File::open(scratch).unwrap();
         file.set_modified(time).unwrap();
         let (meta, cause) = (&Meta::of(file).unwrap(), Cause::Run(FileRole::Data));
-        self.1.save(OldContents { path: Path::new(path), file, meta, cause }).unwrap();
+        self.1.save(OldContents { path: &PathBuf::from(path).into(), file, meta, cause }).unwrap();
     }
 
     fn rename(&self, from: &str, to: &str) {
@@ -158,7 +158,8 @@ fn pruning_bounds_the_runs_and_deletes_the_paths_that_nothing_needs() {
     store.save("/kept/x", "mine");
     store.rename("/kept", "/moved");
     for number in 0..50 {
-        let (key, program) = (number.to_string(), format!("/made/{number}/p").into());
+        let (key, program) =
+            (number.to_string(), PathBuf::from(format!("/made/{number}/p")).into());
         let (kind, chain, time) = (RunKind::Run, RunChainId::new(), Timestamp::now());
         let run = NewRun { key, kind, chain, program, time, undoing: None };
         store.1.write(|index| index.ensure_run(&run)).unwrap();

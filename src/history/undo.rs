@@ -130,7 +130,7 @@ impl Undo {
         let history = &self.scope.history;
         let kind = if self.kind == RunKind::Undo { RunKind::Redo } else { RunKind::Undo };
         let new_recorder = |chain| {
-            let (program, target) = (self.program.clone(), Some(self.target.clone()));
+            let (program, target) = (self.program.clone().into(), Some(self.target.clone()));
             RunRecorder::of_kind(kind, history.clone(), chain, program, target)
         };
         // Continue any incomplete undo. Use one transaction, as another process may start an undo.

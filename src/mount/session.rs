@@ -20,11 +20,13 @@ use super::notify::cache_invalidator::CacheInvalidator;
 use super::notify::queue::NotificationQueue;
 use super::worker_pool::THREADS;
 use crate::daemon::{self, Daemon, DaemonLimits, Polling, StartError};
-use crate::disk::{Dir, Meta, clear_umask, error_text};
+use crate::disk::{Dir, Meta, clear_umask, error_text, rebase_path};
 use crate::history::StateDir;
 use crate::os::background::DetachedThread;
 use crate::os::fatal;
-use crate::os::mount_table::{FS_SUBTYPE, MountEntry, esofsd_mounts, source_field};
+use crate::os::mount_table::{
+    FS_SUBTYPE, MountEntry, esofsd_mounts, resolve_symlinks, source_field,
+};
 use crate::source::printable;
 use crate::view::{Invalidation, MountControl, Nodes, View};
 
@@ -136,7 +138,11 @@ impl Mount {
         let no_fuse =
             |err| MountError::NoFuse(format!("cannot open {FUSE_DEVICE}: {}", error_text(&err)));
         std::fs::File::options().read(true).write(true).open(FUSE_DEVICE).map_err(no_fuse)?;
-        let state = StateDir::default_path();
+        let mut state = resolve_symlinks(StateDir::default_path());
+        if state.starts_with(mountpoint) {
+            // Use the folder that commands will find at that path once it is mounted.
+            state = rebase_path(&state, mountpoint, source);
+        }
         clear_umask();
 
         let (invalidate, invalidations) = mpsc::channel();
@@ -146,8 +152,8 @@ impl Mount {
         let daemon =
             daemon::start(source.into(), state, DaemonLimits::default(), polling, invalidator)?;
         NotifyHelper::check_support(&daemon);
-        // Find the state folder now: its path may pass through the mount, which cannot answer yet.
-        let (problems, log) = (daemon.problems(Path::new("")), daemon.log.open());
+        // This check also creates the history.
+        let problems = daemon.problems(Path::new(""));
         let (entry, end) = Default::default();
         let locator = Arc::new(MountLocator { initial_path: mountpoint.into(), entry, end, quit });
         let view = Arc::new(View::new(daemon.clone(), nodes, locator.clone())?);
@@ -169,7 +175,7 @@ impl Mount {
         page_cache.connect(session.notifier());
         let notifier = session.notifier();
         DetachedThread::spawn("invalidate", move || send_invalidations(&notifier, invalidations))?;
-        log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
+        daemon.log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
         let session_tracker = locator.clone();
         DetachedThread::spawn("session", move || {
             let end = session_tracker.classify(session.run());

@@ -31,8 +31,9 @@ pub struct Job {
 pub enum FolderLocation {
     /// The folder's path when the job was created, used only if its current path cannot be found.
     Direct(PathBuf),
-    /// The folder is accessed through an esofsd mount. This is the path of the real folder beneath.
-    BehindMount(PathBuf),
+    /// The folder is accessed through an esofsd mount. This is the same for the real folder beneath,
+    /// with that folder if it can be opened.
+    BehindMount(PathBuf, Option<Dir>),
 }
 
 impl Job {
@@ -49,14 +50,20 @@ impl Job {
         Some(path.strip_prefix(self.folder.current_path()?).ok()?.into())
     }
 
+    /// Returns the folder as it is on disk, beneath any esofsd mount.
+    pub fn real_folder(&self) -> Option<&Dir> {
+        match &self.location {
+            FolderLocation::Direct(_) => Some(&self.folder),
+            FolderLocation::BehindMount(_, real) => real.as_ref(),
+        }
+    }
+
     /// Converts `path`, relative to the folder, to the absolute path that the history uses.
     pub fn history_path(&self, path: &Path) -> PathBuf {
-        let folder = match &self.location {
-            FolderLocation::Direct(initial) => {
-                self.folder.current_path().unwrap_or_else(|| initial.clone())
-            }
-            FolderLocation::BehindMount(source) => source.clone(),
-        };
+        let (FolderLocation::Direct(initial) | FolderLocation::BehindMount(initial, _)) =
+            &self.location;
+        let folder =
+            self.real_folder().and_then(Dir::current_path).unwrap_or_else(|| initial.clone());
         folder.iter().chain(&self.folder.actual_path(path)).collect()
     }
 }

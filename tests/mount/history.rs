@@ -159,6 +159,50 @@ fn versions_follow_a_move_above_the_mount() {
 }
 
 #[test]
+fn undo_finds_every_write_of_a_run_whose_folder_keeps_moving() {
+    require!("fuse");
+    for run in ["cat out/exit", "esofsd run main.txt"] {
+        let sandbox = Sandbox::with(&[("source/0/main.txt", "")]);
+        let script = format!(
+            r#"for i in $(seq 20); do
+                echo 'my own words' | tee source/0/old$i.txt > source/0/gone$i.txt
+                printf '%s\n' "rewrite old$i" x 'end write' "remove gone$i" "rewrite new$i" x 'end write'
+            done > source/0/main.txt
+            cp -r source/0 before; mkdir view; esofsd mount source view > /dev/null
+            (cd view/0; {run} > /dev/null) &
+            for n in $(seq 20); do await "[ -e source/*/new$n.txt ]"; mv view/$((n - 1)) view/$n; done
+            wait $!; esofsd undo view/20 | grep -c '^re'; diff -r before source/20; ls source"#
+        );
+        sandbox.prints(&script, "60\n20\n");
+    }
+}
+
+#[test]
+fn a_state_folder_below_a_separate_mountpoint_is_the_one_that_commands_find() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("source/p.txt", "remove n"), ("source/n.txt", "my own words")]);
+    let script = "
+        export XDG_STATE_HOME=$PWD/view/.state; mkdir view; esofsd mount source view > /dev/null
+        cd view; cat out/exit; esofsd undo";
+    sandbox.prints(script, "0\nrestored n.txt\n");
+}
+
+#[test]
+fn a_broken_symlink_from_the_state_folder_into_the_mount_is_reported_and_blocks_nothing() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("source/p.naz", "7a1o")]);
+    let script = "
+        mkdir view; ln -s view/state link; export XDG_STATE_HOME=$PWD/link
+        esofsd mount source view 2>&1 | grep -c 'a broken symlink; make that path lead to a folder'
+        for i in $(seq 16); do
+            cp source/p.naz view/$i.naz
+            for line in $(seq 10 29); do touch view/$i.naz.d/00$line•1o || :; done 2> /dev/null &
+        done
+        wait; cat view/1.naz";
+    sandbox.prints(script, "1\n7a1o");
+}
+
+#[test]
 fn commands_in_a_mount_use_the_daemons_store() {
     require!("fuse");
     let sandbox = mounted_beside(&REMOVER);

@@ -25,7 +25,6 @@ pub use markers::{RerunPolicy, RestoreMarker};
 pub use paths::{PathCache, PathId, PathMatch};
 pub use runs::{
     NewRun, NewStep, RecordId, RecordedRun, RunChainId, RunKind, StepEnd, VersionRef, WriteStep,
-    unique_id,
 };
 pub use versions::{Version, VersionId};
 

@@ -1,26 +1,19 @@
 //! The tables that record runs and their writes, for `esofsd undo`.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::SystemTime;
 
 use rusqlite::Params;
 use serde::Deserialize;
 
 use super::{Index, PathCache, PathId, Timestamp, VersionId};
 use crate::disk::Digest;
+use crate::history::TrackedPath;
 use crate::history::error::StoreResult;
+use crate::history::unique_id::unique_id;
 
 /// The number that `history --runs` shows for a run or an undo. It is never reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecordId(pub i64);
-
-/// Returns a text that no other call returns, in this process or another.
-pub fn unique_id() -> String {
-    static COUNT: AtomicU64 = AtomicU64::new(0);
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-    format!("{now:020}-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed))
-}
 
 /// A unique ID shared by the runs of one chain, in which each run's writes trigger the next.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -60,7 +53,7 @@ pub struct NewRun {
     pub kind: RunKind,
     pub chain: RunChainId,
     /// The program that ran or, for an undo, the program whose run is undone.
-    pub program: PathBuf,
+    pub program: TrackedPath,
     pub time: Timestamp,
     /// The runs that this undo is reverting, until it has restored every file. Otherwise `None`.
     pub undoing: Option<RunChainId>,
@@ -117,7 +110,7 @@ pub struct WriteStep {
 pub struct NewStep {
     /// Unique within the run.
     pub number: u64,
-    pub path: PathBuf,
+    pub path: TrackedPath,
     pub time: Timestamp,
     pub end: StepEnd,
 }
@@ -130,7 +123,7 @@ impl Index {
     /// Adds a run under the given `id`, or else under the next one.
     pub fn add_run(&self, id: Option<RecordId>, run: &NewRun) -> StoreResult<RecordId> {
         let NewRun { key, kind, chain, program, time, undoing } = run;
-        let row = (id, key, kind, chain, self.ensure_path(program)?, time, undoing);
+        let row = (id, key, kind, chain, self.ensure_path(&program.current())?, time, undoing);
         self.value("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING id", row)
     }
 
@@ -144,7 +137,7 @@ impl Index {
             StepEnd::Known(digest) => (digest, true),
             StepEnd::Unknown => (None, false),
         };
-        let path = self.ensure_path(&step.path)?;
+        let path = self.ensure_path(&step.path.current())?;
         let row = (run, step.number, path, step.time, version, old, new, has_ended);
         self.execute("INSERT OR IGNORE INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row).map(drop)
     }

@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::disk::{Fingerprint, Meta, ProgressFn};
+use crate::disk::{Dir, Fingerprint, Meta, ProgressFn, split_path};
 use crate::history::{
     Cause, FileRole, History, HistoryUnusable, OldContents, RunChainId, RunRecorder, StepNumber,
-    WrittenFile,
+    TrackedPath, WrittenFile,
 };
 use crate::run::deps::WriteRecord;
 use crate::run::{Job, ProgramOrigin};
@@ -71,8 +71,8 @@ impl HistoryJournal {
         role: FileRole,
         progress: ProgressFn,
     ) -> Result<Fingerprint, HistoryUnusable> {
-        let old =
-            OldContents { path: &job.history_path(path), file, meta, cause: Cause::Run(role) };
+        let (_parent, tracked) = track(job, path);
+        let old = OldContents { path: &tracked, file, meta, cause: Cause::Run(role) };
         let (step, saved) = self.end_step(job, path, previous).will_replace(old, progress)?;
         self.steps.insert(path.into(), step);
         Ok(saved)
@@ -86,8 +86,8 @@ impl HistoryJournal {
         previous: Option<WriteRecord>,
         progress: ProgressFn,
     ) {
-        let recorder = self.end_step(job, path, previous);
-        let (step, recorded) = recorder.will_create(job.history_path(path), progress);
+        let (_parent, tracked) = track(job, path);
+        let (step, recorded) = self.end_step(job, path, previous).will_create(tracked, progress);
         self.steps.insert(path.into(), step);
         self.failure = recorded.err();
     }
@@ -129,7 +129,7 @@ impl HistoryJournal {
                 ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => name.as_ref(),
                 ProgramOrigin::Folder => Path::new(""),
             };
-            RunRecorder::new(self.history.clone(), self.chain.clone(), job.history_path(entry_file))
+            RunRecorder::new(self.history.clone(), self.chain.clone(), track(job, entry_file).1)
         })
     }
 
@@ -145,4 +145,13 @@ impl HistoryJournal {
             recorder.finish(files, has_changed_files);
         }
     }
+}
+
+/// Returns the parent of `path`, and a history path that follows it while it is open. The job keeps
+/// its own folder open.
+fn track(job: &Job, path: &Path) -> (Option<Dir>, TrackedPath) {
+    let (parent, name) = split_path(path);
+    let parent = job.real_folder().and_then(|folder| folder.open_dir(parent).ok());
+    let tracked = TrackedPath::new(job.history_path(path), parent.as_ref(), name);
+    (parent, tracked)
 }

@@ -8,7 +8,7 @@ use rustix::fs::{Access, AtFlags, Timespec, Timestamps, UTIME_NOW, accessat, uti
 use rustix::io::Errno;
 
 use crate::disk::{AtomicFile, Conflict, FileProperties, FileStamp, Fingerprint, Meta, has_writer};
-use crate::history::{Cause, OldContents};
+use crate::history::{Cause, OldContents, TrackedPath};
 use crate::planner::write_policy::Operation;
 use crate::run::{ConfinedPath, resolve};
 use crate::source::{MAX_SOURCE_BYTES, TextLines};
@@ -75,8 +75,10 @@ impl<'a> ProgramFile<'a> {
 
     pub fn save_to_history(&self) -> Result<()> {
         let daemon = &self.backing.daemon;
-        let (file, meta) = &self.target.dir()?.open_regular(self.target.name())?;
-        let path = &daemon.location().join(daemon.catalog.root.actual_path(&self.path));
+        let (dir, name) = (self.target.dir()?, self.target.name());
+        let (file, meta) = &dir.open_regular(name)?;
+        let path = daemon.location().join(daemon.catalog.root.actual_path(&self.path));
+        let path = &TrackedPath::new(path, Some(dir), name);
         let old_version = OldContents { path, file, meta, cause: Cause::LineEdit };
         let saved = daemon.history.save(old_version);
         saved.map(drop).map_err(|error| self.unchanged_error(Errno::IO, error))
