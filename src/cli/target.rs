@@ -145,7 +145,7 @@ fn direct_job(
         let folder = catalog.location().iter().chain(&program.folder).collect::<PathBuf>();
         let folder = MountAwarePath::new(folder);
         let real = folder.is_in_mount().then(|| folder_beneath_mount(&job.folder)?.ok()).flatten();
-        job.location = FolderLocation::BehindMount(folder.source_path(), real);
+        job.location = FolderLocation::BehindMount { initial: folder.source_path(), real };
     }
     Ok(job)
 }
@@ -196,8 +196,8 @@ fn input_settings(job: &Job) -> Option<(RunSettings, Option<StdinSource>)> {
 
 /// Returns the history that saves the files `job` overwrites or removes.
 pub fn history(job: &Job) -> History {
-    let in_mount =
-        matches!(job.location, FolderLocation::BehindMount(..)).then(|| job.folder.current_path());
+    let in_mount = matches!(job.location, FolderLocation::BehindMount { .. })
+        .then(|| job.folder.current_path());
     in_mount.flatten().map_or_else(History::default, |folder| MountAwarePath::new(folder).history())
 }
 

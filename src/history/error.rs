@@ -27,7 +27,7 @@ pub struct HistoryUnusable {
 pub enum StoreError {
     #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
-    #[error("its path goes through a file or a broken symlink")]
+    #[error("its path goes through a file, or a symlink that is broken or newer than the daemon")]
     BadPath,
     #[error("it has the format of a newer esofsd")]
     NewerFormat,
@@ -68,7 +68,7 @@ impl HistoryUnusable {
                 "make that folder writable and leave it some room, or point XDG_STATE_HOME at another"
             }
             StoreError::BadPath => {
-                "make that path lead to a folder, or point XDG_STATE_HOME at one, and mount again"
+                "make that path lead to a folder, or point XDG_STATE_HOME at one; restart any daemon"
             }
             StoreError::NewerFormat => "use the newer esofsd, or point XDG_STATE_HOME elsewhere",
             StoreError::InUseByOlder(_) => {

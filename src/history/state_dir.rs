@@ -41,8 +41,8 @@ impl StateDir {
     }
 
     /// Like [`Self::at`], but creates the folder and opens its ancestors now, because the daemon's
-    /// mount may cover them later. It follows no symlink after this, as one could lead into that
-    /// mount, and the daemon would then wait for itself.
+    /// mount may cover them later. Symlinks are resolved only now: one that is followed later could
+    /// lead into that mount, and the daemon would then wait for itself.
     pub fn for_daemon(path: PathBuf) -> Self {
         let _ = create(&path);
         let path = resolve_symlinks(path);

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use crate::disk::{Dir, WeakDir, differ_only_in_case};
 
-/// An absolute path, which the history reads under its lock. A path read earlier could predate a
-/// move that the index has applied since, and the record would stay behind at the old path.
+/// An absolute path that follows its folder through moves. The history resolves it under its lock:
+/// a path resolved earlier could predate a move that the index has applied since, and the record
+/// would stay behind at the old path.
 #[derive(Clone)]
 pub struct TrackedPath {
     pub(super) initial: PathBuf,
@@ -23,7 +24,7 @@ impl TrackedPath {
 
     pub(super) fn current(&self) -> PathBuf {
         let parent = self.parent.upgrade().and_then(|parent| parent.current_path());
-        // On a case-insensitive disk, the kernel reports whichever spelling it first looked up.
+        // A change of case is no move: the kernel reports whichever spelling it first looked up.
         let has_moved = |now: &PathBuf| !differ_only_in_case(now.as_ref(), self.initial.as_ref());
         let now = parent.map(|parent| parent.join(&self.name).iter().collect());
         now.filter(has_moved).unwrap_or_else(|| self.initial.clone())

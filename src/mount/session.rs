@@ -27,7 +27,7 @@ use crate::os::fatal;
 use crate::os::mount_table::{
     FS_SUBTYPE, MountEntry, esofsd_mounts, resolve_symlinks, source_field,
 };
-use crate::source::printable;
+use crate::source::{printable, printable_path};
 use crate::view::{Invalidation, MountControl, Nodes, View};
 
 const FUSE_DEVICE: &str = "/dev/fuse";
@@ -121,7 +121,7 @@ pub struct Mount {
     daemon: Arc<Daemon>,
     notify_helper: Option<Arc<NotifyHelper>>,
     locator: Arc<MountLocator>,
-    /// The daemon's problems at the time of mounting.
+    /// What to warn of at the time of mounting.
     pub problems: Vec<String>,
 }
 
@@ -138,10 +138,15 @@ impl Mount {
         let no_fuse =
             |err| MountError::NoFuse(format!("cannot open {FUSE_DEVICE}: {}", error_text(&err)));
         std::fs::File::options().read(true).write(true).open(FUSE_DEVICE).map_err(no_fuse)?;
-        let mut state = resolve_symlinks(StateDir::default_path());
-        if state.starts_with(mountpoint) {
+        let (mut state, mut problems) = (resolve_symlinks(StateDir::default_path()), Vec::new());
+        if source != mountpoint && state.starts_with(mountpoint) {
             // Use the folder that commands will find at that path once it is mounted.
             state = rebase_path(&state, mountpoint, source);
+            problems.push(format!(
+                "the state folder is below the mountpoint, so the history is kept in {}, where \
+                 commands find it only while this is mounted; point XDG_STATE_HOME elsewhere",
+                printable_path(&state)
+            ));
         }
         clear_umask();
 
@@ -152,8 +157,8 @@ impl Mount {
         let daemon =
             daemon::start(source.into(), state, DaemonLimits::default(), polling, invalidator)?;
         NotifyHelper::check_support(&daemon);
-        // This check also creates the history.
-        let problems = daemon.problems(Path::new(""));
+        // This check creates the history, so it must come before the first request.
+        problems.extend(daemon.problems(Path::new("")));
         let (entry, end) = Default::default();
         let locator = Arc::new(MountLocator { initial_path: mountpoint.into(), entry, end, quit });
         let view = Arc::new(View::new(daemon.clone(), nodes, locator.clone())?);

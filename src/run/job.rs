@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{IgnoreFilter, resolve};
+use super::{ConfinedPath, IgnoreFilter, resolve};
 use crate::disk::{Dir, split_path};
+use crate::history::folder_beneath_mount;
 use crate::lang::{Language, LanguageOptions, Limit};
 
 #[derive(Clone)]
@@ -31,9 +32,13 @@ pub struct Job {
 pub enum FolderLocation {
     /// The folder's path when the job was created, used only if its current path cannot be found.
     Direct(PathBuf),
-    /// The folder is accessed through an esofsd mount. This is the same for the real folder beneath,
-    /// with that folder if it can be opened.
-    BehindMount(PathBuf, Option<Dir>),
+    /// The folder is accessed through an esofsd mount.
+    BehindMount {
+        /// The path of the real folder beneath the mount when the job was created.
+        initial: PathBuf,
+        /// That folder, or `None` if it cannot be opened from this process.
+        real: Option<Dir>,
+    },
 }
 
 impl Job {
@@ -54,13 +59,22 @@ impl Job {
     pub fn real_folder(&self) -> Option<&Dir> {
         match &self.location {
             FolderLocation::Direct(_) => Some(&self.folder),
-            FolderLocation::BehindMount(_, real) => real.as_ref(),
+            FolderLocation::BehindMount { real, .. } => real.as_ref(),
+        }
+    }
+
+    /// Like [`Self::real_folder`], for the folder that holds `target`.
+    pub fn real_parent(&self, target: &ConfinedPath) -> Option<Dir> {
+        match &self.location {
+            FolderLocation::Direct(_) => target.dir.clone(),
+            FolderLocation::BehindMount { real: None, .. } => None,
+            FolderLocation::BehindMount { .. } => folder_beneath_mount(target.dir.as_ref()?)?.ok(),
         }
     }
 
     /// Converts `path`, relative to the folder, to the absolute path that the history uses.
     pub fn history_path(&self, path: &Path) -> PathBuf {
-        let (FolderLocation::Direct(initial) | FolderLocation::BehindMount(initial, _)) =
+        let (FolderLocation::Direct(initial) | FolderLocation::BehindMount { initial, .. }) =
             &self.location;
         let folder =
             self.real_folder().and_then(Dir::current_path).unwrap_or_else(|| initial.clone());

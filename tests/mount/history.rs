@@ -178,13 +178,30 @@ fn undo_finds_every_write_of_a_run_whose_folder_keeps_moving() {
 }
 
 #[test]
+fn a_write_follows_a_subfolder_that_moves_while_it_waits_for_the_history() {
+    require!("fuse");
+    for (run, writer) in [("cat out/exit", "$(pid view)"), ("esofsd run main.txt", "$!")] {
+        let sandbox = mounted_beside(&[("main.txt", "remove old/n"), REMOVER[1]]);
+        let script = format!(
+            r#"exec 5< $XDG_STATE_HOME/esofsd/history/lock; flock 5
+            (cd view; exec {run} > /dev/null 5<&-) &
+            await "ls -l /proc/{writer}/fd | grep -q '/old$'"
+            mv view/old view/new; flock -u 5; wait $!
+            cd view; esofsd undo"#
+        );
+        sandbox.prints(&with_helpers(&script), "restored new/n.txt\n");
+    }
+}
+
+#[test]
 fn a_state_folder_below_a_separate_mountpoint_is_the_one_that_commands_find() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("source/p.txt", "remove n"), ("source/n.txt", "my own words")]);
     let script = "
-        export XDG_STATE_HOME=$PWD/view/.state; mkdir view; esofsd mount source view > /dev/null
+        export XDG_STATE_HOME=$PWD/view/.state; mkdir view
+        esofsd mount source view 2>&1 | grep -c 'history is kept in .*/source/.state/esofsd'
         cd view; cat out/exit; esofsd undo";
-    sandbox.prints(script, "0\nrestored n.txt\n");
+    sandbox.prints(script, "1\n0\nrestored n.txt\n");
 }
 
 #[test]
@@ -193,7 +210,7 @@ fn a_broken_symlink_from_the_state_folder_into_the_mount_is_reported_and_blocks_
     let sandbox = Sandbox::with(&[("source/p.naz", "7a1o")]);
     let script = "
         mkdir view; ln -s view/state link; export XDG_STATE_HOME=$PWD/link
-        esofsd mount source view 2>&1 | grep -c 'a broken symlink; make that path lead to a folder'
+        esofsd mount source view 2>&1 | grep -c 'symlink that is broken.*lead to a folder'
         for i in $(seq 16); do
             cp source/p.naz view/$i.naz
             for line in $(seq 10 29); do touch view/$i.naz.d/00$line•1o || :; done 2> /dev/null &

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::disk::{Dir, Fingerprint, Meta, ProgressFn, split_path};
+use crate::disk::{Fingerprint, Meta, ProgressFn};
 use crate::history::{
     Cause, FileRole, History, HistoryUnusable, OldContents, RunChainId, RunRecorder, StepNumber,
     TrackedPath, WrittenFile,
 };
 use crate::run::deps::WriteRecord;
-use crate::run::{Job, ProgramOrigin};
+use crate::run::{ConfinedPath, Job, ProgramOrigin};
 use crate::source::Diagnostic;
 
 /// Records one run's changes for `esofsd undo`. Paths are relative to the program's folder.
@@ -65,13 +65,14 @@ impl HistoryJournal {
     pub fn will_replace(
         &mut self,
         job: &Job,
-        path: &Path,
+        target: &ConfinedPath,
         previous: Option<WriteRecord>,
         (file, meta): &(File, Meta),
         role: FileRole,
         progress: ProgressFn,
     ) -> Result<Fingerprint, HistoryUnusable> {
-        let (_parent, tracked) = track(job, path);
+        let (path, parent) = (&target.path, job.real_parent(target));
+        let tracked = TrackedPath::new(job.history_path(path), parent.as_ref(), target.name());
         let old = OldContents { path: &tracked, file, meta, cause: Cause::Run(role) };
         let (step, saved) = self.end_step(job, path, previous).will_replace(old, progress)?;
         self.steps.insert(path.into(), step);
@@ -82,11 +83,12 @@ impl HistoryJournal {
     pub fn will_create(
         &mut self,
         job: &Job,
-        path: &Path,
+        target: &ConfinedPath,
         previous: Option<WriteRecord>,
         progress: ProgressFn,
     ) {
-        let (_parent, tracked) = track(job, path);
+        let (path, parent) = (&target.path, job.real_parent(target));
+        let tracked = TrackedPath::new(job.history_path(path), parent.as_ref(), target.name());
         let (step, recorded) = self.end_step(job, path, previous).will_create(tracked, progress);
         self.steps.insert(path.into(), step);
         self.failure = recorded.err();
@@ -129,7 +131,9 @@ impl HistoryJournal {
                 ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => name.as_ref(),
                 ProgramOrigin::Folder => Path::new(""),
             };
-            RunRecorder::new(self.history.clone(), self.chain.clone(), track(job, entry_file).1)
+            let program =
+                TrackedPath::new(job.history_path(entry_file), job.real_folder(), entry_file);
+            RunRecorder::new(self.history.clone(), self.chain.clone(), program)
         })
     }
 
@@ -145,13 +149,4 @@ impl HistoryJournal {
             recorder.finish(files, has_changed_files);
         }
     }
-}
-
-/// Returns the parent of `path`, and a history path that follows it while it is open. The job keeps
-/// its own folder open.
-fn track(job: &Job, path: &Path) -> (Option<Dir>, TrackedPath) {
-    let (parent, name) = split_path(path);
-    let parent = job.real_folder().and_then(|folder| folder.open_dir(parent).ok());
-    let tracked = TrackedPath::new(job.history_path(path), parent.as_ref(), name);
-    (parent, tracked)
 }

@@ -101,7 +101,7 @@ impl RunFiles {
         let saved = old.map(|old| self.save_to_history(dest, &old, clock)).transpose()?;
         if saved.is_none() && intact_write.is_none() {
             let progress = &mut |_| clock.check_io();
-            self.journal.will_create(&self.job, &target.path, last_write, progress);
+            self.journal.will_create(&self.job, target, last_write, progress);
         }
         self.usage = usage_with_save;
         let before = saved.or(intact_write.and_then(|own| own.after));
@@ -255,7 +255,7 @@ impl RunFiles {
         let is_executed = self.executed.contains(&target.path);
         let role = if is_executed { FileRole::Executed } else { FileRole::Data };
         let (job, progress) = (&self.job, &mut |_| clock.check_io());
-        let saved = self.journal.will_replace(job, &target.path, last_write, old, role, progress);
+        let saved = self.journal.will_replace(job, target, last_write, old, role, progress);
         saved.map_err(|error| self.history_fault(name, &error, clock))
     }
 
