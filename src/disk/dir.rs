@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::io::ErrorKind::{InvalidInput, NotADirectory, NotFound, Unsupported};
+use std::io::ErrorKind::{InvalidInput, NotADirectory, NotFound, PermissionDenied, Unsupported};
 use std::io::{self, Read};
 use std::mem::MaybeUninit;
 use std::ops::ControlFlow;
@@ -165,8 +165,11 @@ impl Dir {
 
     /// Makes the folder's entries survive a power cut. Syncing a file does not persist its name.
     pub fn sync(&self) -> io::Result<()> {
-        let folder = self.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
-        ignore_unsupported(folder.sync_all())
+        match self.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty()) {
+            // Syncing needs read permission, but the change that came before it did not.
+            Err(error) if error.kind() == PermissionDenied => Ok(()),
+            folder => ignore_unsupported(folder?.sync_all()),
+        }
     }
 
     pub fn scan(

@@ -66,6 +66,23 @@ fn an_ordinary_user_can_mount_edit_run_and_undo() {
 }
 
 #[test]
+fn undo_and_restore_succeed_in_a_folder_that_cannot_be_listed() {
+    require_an_ordinary_user!();
+    let files = [
+        ("progs/main.txt", "rewrite sub/d start some other words end write"),
+        ("progs/sub/d.txt", "my own words\n"),
+    ];
+    let script = "
+        chmod 311 sub
+        cat out/exit
+        esofsd undo 2> /dev/null
+        cat sub/d.txt
+        esofsd restore sub/d.txt > /dev/null
+        cat sub/d.txt";
+    prints(&files, script, "0\nrestored sub/d.txt\nmy own words\nsome other words\n");
+}
+
+#[test]
 fn everyday_tools_work_for_an_ordinary_user() {
     require_an_ordinary_user!();
     for tool in ["git", "rsync", "zip", "unzip", "setfacl", "setfattr", "vim"] {
