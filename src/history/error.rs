@@ -27,7 +27,10 @@ pub struct HistoryUnusable {
 pub enum StoreError {
     #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
-    #[error("its path goes through a file, or a symlink that is broken or newer than the daemon")]
+    #[error(
+        "its path goes through a file, or a symlink that is broken, newer than the daemon or \
+         inside that folder"
+    )]
     BadPath,
     #[error("it has the format of a newer esofsd")]
     NewerFormat,

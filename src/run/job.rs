@@ -27,7 +27,7 @@ pub struct Job {
     pub input_file: Option<PathBuf>,
 }
 
-/// The absolute path of a job's folder. The history identifies saved files by absolute path.
+/// Where a job's folder is on disk. The history identifies saved files by their absolute path there.
 #[derive(Clone)]
 pub enum FolderLocation {
     /// The folder's path when the job was created, used only if its current path cannot be found.
@@ -67,6 +67,7 @@ impl Job {
     pub fn real_parent(&self, target: &ConfinedPath) -> Option<Dir> {
         match &self.location {
             FolderLocation::Direct(_) => target.dir.clone(),
+            // If the job's folder cannot be opened beneath the mount, neither can a subfolder.
             FolderLocation::BehindMount { real: None, .. } => None,
             FolderLocation::BehindMount { .. } => folder_beneath_mount(target.dir.as_ref()?)?.ok(),
         }

@@ -71,6 +71,7 @@ impl HistoryJournal {
         role: FileRole,
         progress: ProgressFn,
     ) -> Result<Fingerprint, HistoryUnusable> {
+        // `parent` must stay open for `tracked` to follow it.
         let (path, parent) = (&target.path, job.real_parent(target));
         let tracked = TrackedPath::new(job.history_path(path), parent.as_ref(), target.name());
         let old = OldContents { path: &tracked, file, meta, cause: Cause::Run(role) };
@@ -87,6 +88,7 @@ impl HistoryJournal {
         previous: Option<WriteRecord>,
         progress: ProgressFn,
     ) {
+        // `parent` must stay open for `tracked` to follow it.
         let (path, parent) = (&target.path, job.real_parent(target));
         let tracked = TrackedPath::new(job.history_path(path), parent.as_ref(), target.name());
         let (step, recorded) = self.end_step(job, path, previous).will_create(tracked, progress);
