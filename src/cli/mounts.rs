@@ -7,7 +7,7 @@ use std::{fs, io};
 
 use serde::de::DeserializeOwned;
 
-use super::failure::{ErrorContext, Result};
+use super::failure::{ErrorContext, Failure, Result};
 use crate::disk::{Dir, paths_overlap, rebase_path};
 use crate::history::History;
 use crate::os::background::DetachedThread;
@@ -110,6 +110,21 @@ impl MountAwarePath {
             }
             _ => self.path.clone(),
         }
+    }
+
+    /// Fails if the path is in a separate mountpoint whose daemon does not answer. The history knows
+    /// only source paths, so it would wrongly report that nothing was saved.
+    pub fn expect_known_source(self) -> Result<Self> {
+        let hides_source =
+            |mount: &MountEntry| self.path.starts_with(&mount.mountpoint) && !mount.is_in_place();
+        if self.mount.is_none()
+            && let Some(mount) = owned_by_user().into_iter().flatten().find(hides_source)
+        {
+            let message = format!("the daemon of {} does not answer", mount.mountpoint.display());
+            let remedy = "mount it again, or name the same path in its source folder";
+            return Err(Failure::usage(message, remedy));
+        }
+        Ok(self)
     }
 
     pub fn is_in_mount(&self) -> bool {

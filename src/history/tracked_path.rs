@@ -23,11 +23,19 @@ impl TrackedPath {
     }
 
     pub(super) fn current(&self) -> PathBuf {
-        let parent = self.parent.upgrade().and_then(|parent| parent.current_path());
-        // A change of case is no move: the kernel reports whichever spelling it first looked up.
-        let has_moved = |now: &PathBuf| !differ_only_in_case(now.as_ref(), self.initial.as_ref());
-        let now = parent.map(|parent| parent.join(&self.name).iter().collect());
-        now.filter(has_moved).unwrap_or_else(|| self.initial.clone())
+        self.path_after_move().unwrap_or_else(|| self.initial.clone())
+    }
+
+    fn path_after_move(&self) -> Option<PathBuf> {
+        let parent = self.parent.upgrade()?;
+        let now: PathBuf = parent.current_path()?.join(&self.name).iter().collect();
+        // On a case-insensitive disk, the kernel reports whichever spelling it first looked up, so
+        // another spelling is no sign of a move.
+        let is_respelled = || {
+            differ_only_in_case(now.as_ref(), self.initial.as_ref())
+                && parent.ignores_case() != Some(false)
+        };
+        (now != self.initial && !is_respelled()).then_some(now)
     }
 }
 

@@ -49,6 +49,11 @@ impl MountEntry {
         Some(self.source.to_str()?.strip_prefix(FS_SUBTYPE)?.strip_prefix(':')?.as_ref())
     }
 
+    /// Whether an esofsd mount covers the folder that it serves.
+    pub fn is_in_place(&self) -> bool {
+        self.source == Path::new(&source_field(&self.mountpoint))
+    }
+
     fn is_ours(&self) -> bool {
         self.source.to_string_lossy().split(':').next() == Some(FS_SUBTYPE)
             && self.fs_type.starts_with("fuse")

@@ -180,17 +180,37 @@ fn undo_finds_every_write_of_a_run_whose_folder_keeps_moving() {
 #[test]
 fn a_write_follows_a_subfolder_that_moves_while_it_waits_for_the_history() {
     require!("fuse");
-    for (run, writer) in [("cat out/exit", "$(pid view)"), ("esofsd run main.txt", "$!")] {
+    for (run, writer, new) in [
+        ("cat out/exit", "$(pid view)", "new"),
+        ("esofsd run main.txt", "$!", "new"),
+        ("cat out/exit", "$(pid view)", "Old"),
+        ("esofsd run main.txt", "$!", "Old"),
+    ] {
         let sandbox = mounted_beside(&[("main.txt", "remove old/n"), REMOVER[1]]);
         let script = format!(
             r#"exec 5< $XDG_STATE_HOME/esofsd/history/lock; flock 5
             (cd view; exec {run} > /dev/null 5<&-) &
             await "ls -l /proc/{writer}/fd | grep -q '/old$'"
-            mv view/old view/new; flock -u 5; wait $!
+            mv view/old view/{new}; flock -u 5; wait $!
             cd view; esofsd undo"#
         );
-        sandbox.prints(&with_helpers(&script), "restored new/n.txt\n");
+        sandbox.prints(&with_helpers(&script), &format!("restored {new}/n.txt\n"));
     }
+}
+
+#[test]
+fn commands_in_a_dead_separate_mount_do_not_claim_that_nothing_was_saved() {
+    require!("fuse");
+    let script = "
+        cat view/old/out/exit
+        kill -KILL $(pid view)
+        await '! stat view > /dev/null 2>&1'
+        for command in 'undo view' 'history view' 'history --runs view/old' 'restore view/old/n.txt'; do
+            esofsd $command 2>&1 | grep -c 'the daemon of .*/view does not answer'
+        done
+        esofsd undo source";
+    mounted_beside(&REMOVER)
+        .prints(&with_helpers(script), "0\n1\n1\n1\n1\nrestored source/old/n.txt\n");
 }
 
 #[test]

@@ -39,7 +39,7 @@ fn open_history(path: &Path) -> Result<OpenedPath> {
             return Ok(link);
         }
     }
-    let resolved = MountAwarePath::new(real_path(path)?);
+    let resolved = MountAwarePath::new(real_path(path)?).expect_known_source()?;
     let is_normalized = absolute.components().all(|part| part != Component::ParentDir);
     let as_written = (is_normalized && absolute != resolved.path)
         .then(|| MountAwarePath::new(absolute).source_path());
