@@ -203,14 +203,15 @@ fn commands_in_a_dead_separate_mount_do_not_claim_that_nothing_was_saved() {
     require!("fuse");
     let script = "
         cat view/old/out/exit
+        ln -s view/old/n.txt link
         kill -KILL $(pid view)
         await '! stat view > /dev/null 2>&1'
-        for command in 'undo view' 'history view' 'history --runs view/old' 'restore view/old/n.txt'; do
+        for command in 'undo view' 'history view' 'history --runs view/old' 'restore '{view/old/n.txt,link}; do
             esofsd $command 2>&1 | grep -c 'the daemon of .*/view does not answer'
         done
         esofsd undo source";
     mounted_beside(&REMOVER)
-        .prints(&with_helpers(script), "0\n1\n1\n1\n1\nrestored source/old/n.txt\n");
+        .prints(&with_helpers(script), "0\n1\n1\n1\n1\n1\nrestored source/old/n.txt\n");
 }
 
 #[test]
