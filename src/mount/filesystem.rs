@@ -125,7 +125,10 @@ impl Filesystem for FuseAdapter {
     }
 
     fn lookup(&self, req: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.respond(reply, |view| view.lookup((node(parent), name), caller(req)));
+        let (name, caller) = (name.to_owned(), caller(req));
+        self.respond_or_retry(reply, (caller, LeasePolicy::Fail), move |view| {
+            view.lookup((node(parent), &name), caller)
+        });
     }
 
     fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {

@@ -161,7 +161,7 @@ impl Mount {
         problems.extend(daemon.problems(Path::new("")));
         let (entry, end) = Default::default();
         let locator = Arc::new(MountLocator { initial_path: mountpoint.into(), entry, end, quit });
-        let view = Arc::new(View::new(daemon.clone(), nodes, locator.clone())?);
+        let view = Arc::new(View::new(daemon.clone(), nodes.clone(), locator.clone())?);
 
         let mut config = Config::default();
         config.mount_options = vec![FSName(source_field(source)), Subtype(FS_SUBTYPE.into())];
@@ -179,7 +179,9 @@ impl Mount {
 
         page_cache.connect(session.notifier());
         let notifier = session.notifier();
-        DetachedThread::spawn("invalidate", move || send_invalidations(&notifier, invalidations))?;
+        DetachedThread::spawn("invalidate", move || {
+            send_invalidations(&notifier, &nodes, invalidations)
+        })?;
         daemon.log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
         let session_tracker = locator.clone();
         DetachedThread::spawn("session", move || {
@@ -218,8 +220,11 @@ impl Mount {
 }
 
 /// Needs its own thread, as an invalidation may block on a kernel lock held by a pending request.
-fn send_invalidations(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
+fn send_invalidations(notifier: &Notifier, nodes: &Nodes, invalidations: Receiver<Invalidation>) {
     for invalidation in invalidations {
+        if let Invalidation::Name(parent, _) | Invalidation::FolderName(parent, _) = invalidation {
+            nodes.lock().locked_by_invalidation = Some(parent);
+        }
         // Ignore errors, which occur if the kernel has already dropped the entry.
         let _ = match invalidation {
             Invalidation::Name(parent, name) => notifier.inval_entry(INodeNo(parent.0), &name),
@@ -229,5 +234,6 @@ fn send_invalidations(notifier: &Notifier, invalidations: Receiver<Invalidation>
             }
             Invalidation::Contents(node) => notifier.inval_inode(INodeNo(node.0), 0, 0),
         };
+        nodes.lock().locked_by_invalidation = None;
     }
 }

@@ -10,6 +10,8 @@ use super::{Caller, NodeId};
 /// An extended attribute, visible only to the inotify helper process, that identifies this mount.
 /// The helper checks it first, because on any other file system its calls would modify files.
 pub const HELPER_XATTR: &str = "user.esofsd.herald";
+/// An extended attribute that the helper reads from a folder just before it touches that folder.
+pub const TOUCH_XATTR: &str = "user.esofsd.touch";
 /// The prefix of the names `.esofs/.node-ID` in the mount's root. Only the process that raises
 /// inotify events can look them up, to reach inodes that have no path, such as deleted files.
 const ALIAS_PREFIX: &str = ".node-";

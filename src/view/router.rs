@@ -21,7 +21,7 @@ use super::lines::LineFolders;
 use super::links::GeneratedLinks;
 use super::listing::FolderHandle;
 use super::nodes::{Node, is_for_writing};
-use super::notify_access::{HELPER_XATTR, NotifyAccess};
+use super::notify_access::{HELPER_XATTR, NotifyAccess, TOUCH_XATTR};
 use super::out::OutFolders;
 use super::real::LookupOrigin::{NotifyHelper, User};
 use super::real::RealEntries;
@@ -131,7 +131,7 @@ impl View {
                 let folder = self.backing.folder(parent)?;
                 let origin = if self.notify.is_helper(caller) { NotifyHelper } else { User };
                 match self.real.lookup(&folder, name, origin)? {
-                    Some(entry) => return Ok(entry),
+                    Some(entry) => return self.unless_move_is_blocked(entry, parent),
                     None if name == HIDDEN_FOLDER => Some(Hidden(parent)),
                     None => ProgramScope::from_link_name((parent, name))
                         .filter(|link| self.links.is_visible(link, &folder, caller))
@@ -152,6 +152,16 @@ impl View {
             Generated(_) => return Err(Errno::NOTDIR.into()),
         };
         Ok(self.lookup_generated(generated.ok_or(Errno::NOENT)?, caller))
+    }
+
+    /// Delays the lookup of a folder that was moved outside the mount, if the kernel would fail it.
+    fn unless_move_is_blocked(&self, entry: LookupEntry, parent: NodeId) -> Result<LookupEntry> {
+        let mut table = self.backing.nodes.lock();
+        if !table.is_move_blocked(entry.attributes.id, parent) {
+            return Ok(entry);
+        }
+        table.forget(entry.attributes.id, 1);
+        Err(Error::from(Errno::STALE).transient())
     }
 
     pub fn forget(&self, id: NodeId, lookups: u64) {
@@ -321,6 +331,10 @@ impl View {
     pub fn get_xattr(&self, id: NodeId, name: Option<&OsStr>, caller: Caller) -> Result<Vec<u8>> {
         match (self.route(id)?, name) {
             (_, Some(name)) if name == HELPER_XATTR && self.notify.is_helper(caller) => {
+                Ok(Vec::new())
+            }
+            (_, Some(name)) if name == TOUCH_XATTR && self.notify.is_helper(caller) => {
+                self.backing.nodes.lock().locked_by_helper = Some(id);
                 Ok(Vec::new())
             }
             (Real, Some(name))

@@ -15,8 +15,10 @@ use rustix::io::Errno;
 use tempfile::TempDir;
 
 use super::line_names::{LineName, MAX_NAME_LEN, split};
+use super::notify_access::TOUCH_XATTR;
 use super::{
-    Caller, CreateMode, Invalidation, MountControl, NewEntry, NodeId, Nodes, Result, View,
+    Caller, CreateMode, ErrorClass, Invalidation, MountControl, NewEntry, NodeId, Nodes, Result,
+    View,
 };
 use crate::daemon::{self, DaemonLimits, DaemonObserver, Polling};
 use crate::disk::{Dir, Meta};
@@ -131,6 +133,28 @@ fn an_older_disk_check_does_not_undo_a_newer_lookup() {
     assert_eq!(table.path(folder), Some("d".into()));
     table.drop_stale_name((NodeId::ROOT, "d".into()), Instant::now());
     assert_eq!(table.path(folder), None);
+}
+
+#[test]
+fn a_moved_folder_is_not_looked_up_while_the_notify_helper_touches_its_old_parent() {
+    let (fixture, helper) = (Fixture::new(), Caller(u32::MAX));
+    fixture.view.notify.set_helper(Some(helper.0));
+    for path in ["old", "deep", "deep/other"] {
+        fs::create_dir(fixture.path(path)).unwrap();
+    }
+    let [moved, deep] = ["old", "deep"].map(|name| fixture.lookup(name).unwrap());
+    let touch = |id| fixture.view.get_xattr(id, Some(TOUCH_XATTR.as_ref()), helper).unwrap();
+    let lookup = |name| fixture.view.lookup((deep, OsStr::new(name)), CALLER);
+    fs::rename(fixture.path("old"), fixture.path("deep/new")).unwrap();
+
+    touch(NodeId::ROOT);
+    assert_eq!(lookup("new").err().unwrap().class, ErrorClass::Transient);
+    assert!(lookup("other").is_ok());
+    touch(deep);
+    assert_eq!(lookup("new").unwrap().attributes.id, moved);
+    // The delayed lookup did not count.
+    fixture.view.forget(moved, 2);
+    assert!(fixture.nodes.lock().get(moved).is_none());
 }
 
 #[test]

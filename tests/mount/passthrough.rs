@@ -104,6 +104,21 @@ fn a_shell_stays_in_its_folder_when_that_moves() {
 }
 
 #[test]
+fn a_folder_moved_to_another_parent_behind_the_mount_is_found_at_once() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("deep/f", "")]);
+    let [view, source] = ["view", "source"].map(|side| sandbox.work.join(side));
+    // Enough rounds for some lookups to coincide with the notifications about earlier moves.
+    for round in 0..500 {
+        let (old, new) = (format!("{round}"), format!("deep/{round}"));
+        fs::create_dir(source.join(&old)).unwrap();
+        let inode = fs::metadata(view.join(&old)).unwrap().ino();
+        fs::rename(source.join(&old), source.join(&new)).unwrap();
+        assert_eq!(fs::metadata(view.join(&new)).unwrap().ino(), inode);
+    }
+}
+
+#[test]
 fn a_listing_is_whole_while_its_folder_changes() {
     require!("fuse");
     let sandbox = mounted(&[]);

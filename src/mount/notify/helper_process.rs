@@ -15,7 +15,7 @@ use rustix::mount::{OpenTreeFlags, open_tree};
 
 use crate::disk::{Kind, proc_fd_path};
 use crate::os::mount_table::{DeviceNumber, esofsd_mounts};
-use crate::view::notify_access::HELPER_XATTR;
+use crate::view::notify_access::{HELPER_XATTR, TOUCH_XATTR};
 
 const PATH_FLAGS: OFlags = OFlags::PATH.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
 
@@ -66,6 +66,9 @@ fn touch(root: &OwnedFd, path: &Path) -> io::Result<()> {
     let entry = openat2(root, path, PATH_FLAGS, Mode::empty(), within_mount)?;
     let mode = u32::from(cached_statx(&entry)?.stx_mode);
     let kind = Kind::from_raw_mode(mode);
+    if kind == Kind::Directory {
+        getxattr(proc_fd_path(&entry), TOUCH_XATTR, &mut [0])?;
+    }
     if matches!(kind, Kind::RegularFile | Kind::Directory) {
         // Set only the mtime, which raises `IN_MODIFY`. Setting both times would raise `IN_ATTRIB`.
         let at = |tv_nsec| Timespec { tv_sec: 0, tv_nsec };

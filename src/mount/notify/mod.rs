@@ -80,6 +80,7 @@ impl NotifyHelper {
             pipes = pipes
                 .and_then(|pipes| pipes.send(&touches))
                 .or_else(|_| self.spawn()?.send(&touches));
+            self.view.backing.nodes.lock().locked_by_helper = None;
             resolver.finish(&touches);
             if let Err(error) = &pipes
                 && !matches!(*self.child.lock(), ChildState::Stopped)

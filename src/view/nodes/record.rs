@@ -45,7 +45,7 @@ pub struct RealNode {
     pub kind: Kind,
     pub names: Vec<EntryName>,
     /// The name that was most recently added to `names`, kept even after it is removed from there.
-    pub last_name: OsString,
+    pub last_name: Option<EntryName>,
     /// Open descriptors, which reach the file even when it has no name left.
     pub open: Vec<Arc<OpenFile>>,
     /// An `O_PATH` descriptor for an entry that may be in use without an `open` request: a FIFO, a
@@ -69,6 +69,8 @@ pub struct RealNode {
     pub(super) is_retired: bool,
     /// A folder's new name after a move outside the mount, and when the move was seen.
     pub(super) moved_to: Option<(EntryName, Instant)>,
+    /// A folder's old parent, and when the folder was first looked up in another one.
+    pub(super) moved_from: Option<(NodeId, Instant)>,
     sent_estale: bool,
     /// Incremented to tell the kernel that the disk has reused the inode number for a new entry.
     pub(super) generation: u64,
@@ -81,7 +83,7 @@ impl RealNode {
             identity,
             kind,
             names,
-            last_name: OsString::new(),
+            last_name: None,
             open,
             cached_stamp: None,
             links,
@@ -94,6 +96,7 @@ impl RealNode {
             looked_up_at: Instant::now(),
             is_retired: false,
             moved_to: None,
+            moved_from: None,
             sent_estale: false,
             generation,
         }

@@ -50,6 +50,10 @@ pub struct NodeTable {
     /// again soon.
     recently_stale: VecDeque<(EntryName, Instant)>,
     invalidations: Sender<Invalidation>,
+    /// The folder whose kernel lock the notification helper may be holding or waiting for.
+    pub locked_by_helper: Option<NodeId>,
+    /// The folder whose kernel lock an invalidation is holding or waiting for.
+    pub locked_by_invalidation: Option<NodeId>,
 }
 
 impl NodeTable {
@@ -64,6 +68,8 @@ impl NodeTable {
             pinned_others: VecDeque::new(),
             recently_stale: VecDeque::new(),
             invalidations,
+            locked_by_helper: None,
+            locked_by_invalidation: None,
         }
     }
 
@@ -127,6 +133,12 @@ impl NodeTable {
         *lookups += 1;
         if let Some((generation, _)) = reused {
             *node = new_node(generation);
+        }
+        if let Some(real) = self.real(id).filter(|real| real.kind == Kind::Directory)
+            && let (Some((old, _)), Some((new, _))) = (&real.last_name, &name)
+            && old != new
+        {
+            real.moved_from = Some((*old, Instant::now()));
         }
         name.into_iter().for_each(|name| self.add_name(id, name));
         self.real(id).map_or(0, |real| {
@@ -239,7 +251,7 @@ impl NodeTable {
         self.forget_former_name(id);
         let Some(real) = self.real(id) else { return };
         real.names.push(name.clone());
-        real.last_name.clone_from(&name.1);
+        real.last_name = Some(name.clone());
         real.moved_to = None;
         let (oldest, count) = (real.names[0].clone(), real.names.len());
         // Keep only the newest name for a folder, as the kernel does.
@@ -317,6 +329,17 @@ impl NodeTable {
         if let Some(real) = self.real(folder) {
             real.moved_to = Some((name, Instant::now()));
         }
+    }
+
+    /// Whether the daemon is keeping the kernel from moving its cached `folder` to `parent`. The
+    /// kernel tries to lock the old parent for that, and fails with `ESTALE` if it cannot.
+    pub fn is_move_blocked(&mut self, folder: NodeId, parent: NodeId) -> bool {
+        let locked = [self.locked_by_helper, self.locked_by_invalidation];
+        // The kernel does not say when it has moved the folder, so assume that it soon has. That
+        // also ends the wait if the daemon is in turn waiting for a lock that the caller holds.
+        self.real(folder).and_then(|real| real.moved_from).is_some_and(|(old, since)| {
+            old != parent && locked.contains(&Some(old)) && since.elapsed() < ENTRY_TTL
+        })
     }
 
     pub fn invalidate(&self, invalidation: Invalidation) {

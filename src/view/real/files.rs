@@ -72,9 +72,9 @@ impl RealEntries {
             drop(table);
             return self.pin(id, Caller::UNKNOWN)?.open(backing_flags(flags));
         }
-        let name = real.last_name.clone();
+        let (_, name) = real.last_name.clone().unzip();
         drop(table);
-        if is_for_writing(flags) {
+        if let Some(name) = name.filter(|_| is_for_writing(flags)) {
             let _name_lock = lock_name(&name);
             expect_writer(&name);
         }
