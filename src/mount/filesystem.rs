@@ -126,7 +126,8 @@ impl Filesystem for FuseAdapter {
 
     fn lookup(&self, req: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let (name, caller) = (name.to_owned(), caller(req));
-        self.respond_or_retry(reply, (caller, LeasePolicy::Fail), move |view| {
+        // Do not watch the caller for signals: the wait is short, and `stat` never gives `EINTR`.
+        self.respond_or_retry(reply, (Caller::UNKNOWN, LeasePolicy::Fail), move |view| {
             view.lookup((node(parent), &name), caller)
         });
     }

@@ -127,7 +127,14 @@ pub fn resolve_symlinks(absolute: PathBuf) -> PathBuf {
         return absolute.components().collect();
     }
     let resolve = |ancestor: &Path| {
-        let resolved = ancestor.canonicalize().ok()?;
+        let resolved = match ancestor.canonicalize() {
+            // A symlink into a disconnected mount can still be read.
+            Err(error) if error.kind() == io::ErrorKind::NotConnected => {
+                let target = ancestor.components().as_path().read_link().ok()?;
+                resolve_symlinks(ancestor.parent()?.join(target))
+            }
+            resolved => resolved.ok()?,
+        };
         Some(resolved.iter().chain(absolute.strip_prefix(ancestor).ok()?).collect())
     };
     absolute.ancestors().find_map(resolve).unwrap_or(absolute)

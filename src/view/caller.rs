@@ -23,6 +23,14 @@ const CREATE_SYSCALLS: &[libc::c_long] = &[
     libc::SYS_symlink,
 ];
 
+const RENAME_SYSCALLS: &[libc::c_long] = &[
+    libc::SYS_renameat2,
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    libc::SYS_renameat,
+    #[cfg(target_arch = "x86_64")]
+    libc::SYS_rename,
+];
+
 /// Signals that must not interrupt a wait for output, because most programs would fail on `EINTR`.
 const IGNORED_SIGNALS: [libc::c_int; 8] =
     [SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT, SIGCHLD, SIGWINCH, SIGURG];
@@ -59,6 +67,11 @@ impl Caller {
     /// does not carry that information. Returns false where ptrace is restricted.
     pub(super) fn is_creating(self) -> bool {
         current_syscall(self.0).is_some_and(|number| CREATE_SYSCALLS.contains(&number))
+    }
+
+    /// Like [`Self::is_creating`], for a rename.
+    pub(super) fn is_renaming(self) -> bool {
+        current_syscall(self.0).is_some_and(|number| RENAME_SYSCALLS.contains(&number))
     }
 
     /// Whether the caller has a descriptor for `node`. `None` if that cannot be determined.

@@ -130,8 +130,12 @@ impl View {
             Real => {
                 let folder = self.backing.folder(parent)?;
                 let origin = if self.notify.is_helper(caller) { NotifyHelper } else { User };
+                if origin == NotifyHelper {
+                    // The helper has finished its last touch, and must not wait for itself.
+                    self.backing.nodes.lock().locked_by_helper = None;
+                }
                 match self.real.lookup(&folder, name, origin)? {
-                    Some(entry) => return self.unless_move_is_blocked(entry, parent),
+                    Some(entry) => return self.unless_move_is_blocked(entry, parent, caller),
                     None if name == HIDDEN_FOLDER => Some(Hidden(parent)),
                     None => ProgramScope::from_link_name((parent, name))
                         .filter(|link| self.links.is_visible(link, &folder, caller))
@@ -155,12 +159,18 @@ impl View {
     }
 
     /// Delays the lookup of a folder that was moved outside the mount, if the kernel would fail it.
-    fn unless_move_is_blocked(&self, entry: LookupEntry, parent: NodeId) -> Result<LookupEntry> {
-        let mut table = self.backing.nodes.lock();
-        if !table.is_move_blocked(entry.attributes.id, parent) {
+    fn unless_move_is_blocked(
+        &self,
+        entry: LookupEntry,
+        parent: NodeId,
+        caller: Caller,
+    ) -> Result<LookupEntry> {
+        let is_blocked = self.backing.nodes.lock().is_move_blocked(entry.attributes.id, parent);
+        // A rename may itself hold the lock that the daemon is waiting for.
+        if !is_blocked || caller.is_renaming() {
             return Ok(entry);
         }
-        table.forget(entry.attributes.id, 1);
+        self.forget(entry.attributes.id, 1);
         Err(Error::from(Errno::STALE).transient())
     }
 

@@ -152,8 +152,10 @@ fn a_moved_folder_is_not_looked_up_while_the_notify_helper_touches_its_old_paren
     assert!(lookup("other").is_ok());
     touch(deep);
     assert_eq!(lookup("new").unwrap().attributes.id, moved);
+    touch(NodeId::ROOT);
+    assert!(fixture.view.lookup((deep, OsStr::new("new")), helper).is_ok());
     // The delayed lookup did not count.
-    fixture.view.forget(moved, 2);
+    fixture.view.forget(moved, 3);
     assert!(fixture.nodes.lock().get(moved).is_none());
 }
 

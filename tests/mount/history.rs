@@ -203,15 +203,20 @@ fn commands_in_a_dead_separate_mount_do_not_claim_that_nothing_was_saved() {
     require!("fuse");
     let script = "
         cat view/old/out/exit
-        ln -s view/old/n.txt link
+        ln -s view/old/n.txt link; ln -s view/old folder
         kill -KILL $(pid view)
         await '! stat view > /dev/null 2>&1'
-        for command in 'undo view' 'history view' 'history --runs view/old' 'restore '{view/old/n.txt,link}; do
+        # Until the kernel's cached names expire, a link into the mount still resolves.
+        await '! realpath -e folder > /dev/null 2>&1'
+        for command in 'undo view' 'history '{view,folder/,folder/n.txt} 'history --runs view/old' \
+            'restore '{view/old/n.txt,link}; do
             esofsd $command 2>&1 | grep -c 'the daemon of .*/view does not answer'
         done
         esofsd undo source";
-    mounted_beside(&REMOVER)
-        .prints(&with_helpers(script), "0\n1\n1\n1\n1\n1\nrestored source/old/n.txt\n");
+    mounted_beside(&REMOVER).prints(
+        &with_helpers(script),
+        &format!("0\n{}restored source/old/n.txt\n", "1\n".repeat(7)),
+    );
 }
 
 #[test]

@@ -104,18 +104,21 @@ fn a_shell_stays_in_its_folder_when_that_moves() {
 }
 
 #[test]
-fn a_folder_moved_to_another_parent_behind_the_mount_is_found_at_once() {
+fn a_folder_moved_to_another_parent_behind_the_mount_is_found_despite_signals() {
     require!("fuse");
-    let sandbox = mounted_beside(&[("deep/f", "")]);
-    let [view, source] = ["view", "source"].map(|side| sandbox.work.join(side));
+    require!("python3");
     // Enough rounds for some lookups to coincide with the notifications about earlier moves.
-    for round in 0..500 {
-        let (old, new) = (format!("{round}"), format!("deep/{round}"));
-        fs::create_dir(source.join(&old)).unwrap();
-        let inode = fs::metadata(view.join(&old)).unwrap().ino();
-        fs::rename(source.join(&old), source.join(&new)).unwrap();
-        assert_eq!(fs::metadata(view.join(&new)).unwrap().ino(), inode);
-    }
+    let script = r#"python3 -c '
+import os, signal
+signal.signal(signal.SIGALRM, lambda *_: None)
+signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+for n in range(500):
+    os.mkdir(f"source/{n}")
+    inode = os.stat(f"view/{n}").st_ino
+    os.rename(f"source/{n}", f"source/deep/{n}")
+    assert os.stat(f"view/deep/{n}").st_ino == inode
+signal.setitimer(signal.ITIMER_REAL, 0)'"#;
+    mounted_beside(&[("deep/f", "")]).sh(script);
 }
 
 #[test]

@@ -5,7 +5,6 @@ pub mod restore;
 mod show;
 pub mod undo;
 
-use std::io::ErrorKind;
 use std::path::{Component, Path, PathBuf};
 
 use super::failure::{ErrorContext, Failure, Result};
@@ -38,10 +37,6 @@ fn open_history(path: &Path) -> Result<OpenedPath> {
         let mut link = OpenedPath::new(MountAwarePath::new(real_path(folder)?.join(name)), None);
         if link.history.has_symlink()? {
             return Ok(link);
-        }
-        // `real_path` cannot follow a link into a dead mount.
-        if absolute.metadata().is_err_and(|error| error.kind() == ErrorKind::NotConnected) {
-            return open_history(&folder.join(absolute.read_link().context("find", path)?));
         }
     }
     let resolved = MountAwarePath::new(real_path(path)?).expect_known_source()?;
